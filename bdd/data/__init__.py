@@ -1,0 +1,1 @@
+"""Observations: checked input, files and the bundled tables."""

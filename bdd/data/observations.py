@@ -1,0 +1,235 @@
+"""Observations, checked once and compressed to their distinct values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdd.data.columns import Column, column
+from bdd.errors import InputError
+
+MAX_ROWS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Distinct (exposure, censored, total) cells, sorted in that order, and the rows they came from.
+
+    Attributes
+    ----------
+    totals, exposure, censored, frequency : (cells,)
+        `frequency` counts the observations in a cell. It is 0 where a frequency table lists an empty class.
+    row_cell : (rows,)
+        The cell of each input row, so that ``totals[row_cell]`` restores the input.
+    row_frequency : (rows,) or None
+        The input's frequency column. None when each row was one observation.
+    """
+
+    totals: NDArray[np.int64]
+    exposure: NDArray[np.float64]
+    censored: NDArray[np.bool_]
+    frequency: NDArray[np.int64]
+    row_cell: NDArray[np.int32]
+    row_frequency: NDArray[np.int64] | None
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return int(self.frequency.sum())
+
+    @property
+    def informative(self) -> NDArray[np.bool_]:
+        """The cells that were observed for a positive exposure."""
+        return (self.frequency > 0) & (self.exposure > 0)
+
+    @property
+    def total_exposure(self) -> float:
+        return float(self.frequency @ self.exposure)
+
+    @property
+    def mean_exposure(self) -> float:
+        """The mean of the positive exposures: the unit in which priors are stated."""
+        return self.total_exposure / int(self.frequency[self.informative].sum())
+
+    @property
+    def equal_exposure(self) -> bool:
+        """Whether all informative cells share one exposure."""
+        exposure = self.exposure[self.informative]
+        return bool(exposure[0] == exposure[-1])
+
+    def observation_cell(self) -> NDArray[np.int32]:
+        """The cell of each of the `n` observations, in input order."""
+        return self.row_cell if self.row_frequency is None else np.repeat(self.row_cell, self.row_frequency)
+
+
+def observe(
+    totals: Any,
+    exposure: Any = None,
+    frequency: Any = None,
+    censored: Any = None,
+    *,
+    signed: bool = False,
+    max_total: int | None = None,
+) -> Observations:
+    """Check and compress the data arguments of `bdd.fit`.
+
+    Parameters
+    ----------
+    totals
+        A column of whole numbers, or a DataFrame with a column ``total`` and optionally ``exposure``,
+        ``frequency`` and ``censored``.
+    exposure, frequency, censored
+        A value for each row, or one for all.
+    signed
+        Whether negative totals are allowed.
+    max_total
+        The largest absolute total to accept.
+
+    Examples
+    --------
+    >>> data = observe([3, 0, 3, 1])
+    >>> data.totals.tolist(), data.frequency.tolist()
+    ([0, 1, 3], [1, 1, 2])
+    """
+    if isinstance(totals, pd.DataFrame):
+        totals, exposure, frequency, censored = _frame_columns(
+            totals, exposure=exposure, frequency=frequency, censored=censored
+        )
+    _refuse_too_many(totals)
+    total_column = column("totals", totals)
+    values = _checked_totals(total_column, signed, max_total)
+    counts = None if frequency is None else _checked_frequency(column("frequency", frequency, total_column))
+    flags = None if censored is None else _checked_censored(column("censored", censored, total_column))
+    exposures = None
+    if exposure is not None:
+        exposures = _checked_exposure(column("exposure", exposure, total_column), total_column, counts)
+    return _compress(values, exposures, counts, flags)
+
+
+def _frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
+    if "total" not in frame and frame.shape[1] != 1:
+        raise InputError(
+            f"totals is a table with columns {list(frame.columns)}, none of them named 'total'. "
+            "Pass the column that holds the totals, such as frame['claims']."
+        )
+    if "total" not in frame:
+        return [frame.iloc[:, 0], *given.values()]
+    for name, value in given.items():
+        if value is not None and name in frame:
+            raise InputError(f"{name} is given twice: as an argument and as a column of the table. Drop one.")
+    return [frame["total"], *(frame.get(name, value) for name, value in given.items())]
+
+
+def _refuse_too_many(totals: Any) -> None:
+    try:
+        rows = len(totals)
+    except TypeError:
+        return
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"totals has {rows:,} rows, and the limit is {MAX_ROWS:,}. "
+            "Count equal rows first, and pass the counts as frequency."
+        )
+
+
+def _checked_totals(totals: Column, signed: bool, max_total: int | None) -> NDArray[np.int64]:
+    values = totals.whole("Totals are counts: express them in a unit that makes them whole.")
+    low, high = int(values.min()), int(values.max())
+    if low < 0 and not signed:
+        totals.refuse(
+            values < 0,
+            "which is negative",
+            "Correct it, or allow negative jump sizes with min_jump, such as min_jump=-3.",
+        )
+    if max_total is not None and max(high, -low) > max_total:
+        divisor = int(np.gcd.reduce(values))
+        totals.refuse(
+            np.abs(values) > max_total,
+            f"beyond the limit of {max_total:,}",
+            f"Every total is a multiple of {divisor:,}: divide by that."
+            if divisor > 1 and np.count_nonzero(values) > 1
+            else "Count in a coarser unit, or replace it by a smaller value and mark the row as censored.",
+        )
+    return values
+
+
+def _checked_frequency(frequency: Column) -> NDArray[np.int64]:
+    remedy = "A frequency is the number of observations that share the row."
+    counts = frequency.whole(remedy)
+    frequency.refuse(counts < 0, "which is negative", remedy)
+    if not counts.any():
+        raise InputError("frequency is 0 in every row, so the data are empty. Pass at least one observation.")
+    if counts.sum(dtype=float) > 2**53:
+        raise InputError("frequency sums to more than 2**53, too many to count exactly. Check the column.")
+    return counts.copy()
+
+
+def _checked_censored(censored: Column) -> NDArray[np.bool_]:
+    flags = censored.values == 1
+    censored.refuse(
+        ~flags & (censored.values != 0),
+        "which is neither true nor false",
+        "Pass True (or 1) where the row means 'this total or more', and False (or 0) elsewhere.",
+    )
+    return flags
+
+
+def _checked_exposure(
+    exposure: Column, totals: Column, counts: NDArray[np.int64] | None
+) -> NDArray[np.float64]:
+    values = exposure.values.astype(np.float64, copy=False)
+    exposure.refuse(
+        values < 0, "which is negative", "An exposure is a length of time, an area or a dose: correct it."
+    )
+    observed = np.True_ if counts is None else counts > 0
+    totals.refuse(
+        (values == 0) & (totals.values != 0) & observed,
+        "but its exposure is zero, in which no event can happen",
+        "Drop the row, or give it a positive exposure (add any background level to every exposure).",
+    )
+    if not ((values > 0) & observed).any():
+        raise InputError("exposure is zero in every row, so nothing was observed. Pass positive exposures.")
+    return values
+
+
+def _compress(
+    totals: NDArray[np.int64],
+    exposure: NDArray[np.float64] | None,
+    counts: NDArray[np.int64] | None,
+    flags: NDArray[np.bool_] | None,
+) -> Observations:
+    distinct_totals, code = _factorize(totals)
+    width = len(distinct_totals)
+    exposures = np.ones(1) if exposure is None else exposure[:1].copy()
+    cells = np.arange(width)
+    unequal = exposure is not None and bool((exposure != exposure[0]).any())
+    if unequal or flags is not None:
+        key = code.astype(np.int64) if flags is None else code + width * flags.astype(np.int64)
+        if exposure is not None and unequal:
+            exposure_code, exposures = pd.factorize(exposure, sort=True)
+            key += 2 * width * exposure_code
+        cells, code = _factorize(key)
+    frequency = np.bincount(code, weights=counts, minlength=len(cells)).astype(np.int64)
+    return Observations(
+        totals=distinct_totals[cells % width],
+        exposure=exposures[cells // (2 * width)],
+        censored=cells // width % 2 == 1,
+        frequency=frequency,
+        row_cell=code,
+        row_frequency=counts,
+    )
+
+
+def _factorize(values: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The sorted distinct values and each value's position among them, by counting where the range allows."""
+    low = min(int(values.min()), 0)
+    if int(values.max()) - low > 4 * len(values) + 1024:
+        code, distinct = pd.factorize(values, sort=True)
+        return distinct, code.astype(np.int32)
+    shifted = values - low if low else values
+    present = np.bincount(shifted) > 0
+    return np.flatnonzero(present) + low, (np.cumsum(present, dtype=np.int32) - 1)[shifted]
