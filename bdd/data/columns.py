@@ -118,11 +118,11 @@ def _match_rows(name: str, values: NDArray[Any], labels: pd.Index | None, like: 
     if len(values) != rows:
         raise InputError(
             f"{name} has length {len(values):,} but {like.name} has length {rows:,}, so row "
-            f"{min(rows, len(values))} has no partner. Pass one value for each row, or a single number for all."
+            f"{min(rows, len(values))} has no partner. Pass one value for each row, or one number for all."
         )
     if labels is not None and like.labels is not None and not labels.equals(like.labels):
         raise InputError(
-            f"{name} and {like.name} are Series with different indexes, so their rows may not belong together. "
+            f"{name} and {like.name} are Series with different indexes, so their rows may not match. "
             "Align them with reindex, or pass .to_numpy() to pair them by position."
         )
 
