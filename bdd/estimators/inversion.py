@@ -1,0 +1,196 @@
+"""Panjer inversion for whole-number totals, and the test for a plain Poisson law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdd.data.columns import whole_number
+from bdd.errors import InputError
+from bdd.estimators import core
+from bdd.estimators.histogram import MAX_SIZES, Histogram
+from bdd.estimators.results import JumpEstimate, announce, crowding_notes, labels, normal_intervals
+from bdd.estimators.runtime import refuse_tracers, run
+from bdd.estimators.sample import Sample, choice, read_rows
+
+_LABELS = {"truncated": "truncated Panjer", "clipped": "clipped Panjer", "plugin": "plug-in Panjer"}
+_MAX_COVARIANCE = 4095
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PanjerEstimate(JumpEstimate):
+    """The result of `panjer`.
+
+    `rate` comes from the share of zeros, so ``nu.sum()`` can differ from it unless `variant` is "clipped".
+    """
+
+    variant: str
+    _histogram: Histogram
+
+    def covariance(self) -> pd.DataFrame:
+        """The asymptotic covariance of ``rate`` and each ``jump_prob``, for the "plugin" variant."""
+        if self.variant != "plugin":
+            raise InputError(
+                f"The {self.variant} estimate is not asymptotically normal. "
+                "Use its bootstrap(), or fit with variant='plugin'."
+            )
+        if len(self.jumps) > _MAX_COVARIANCE:
+            raise InputError(
+                f"The covariance of {len(self.jumps):,} sizes is too large. "
+                f"Fit with max_jump={_MAX_COVARIANCE} or less, or use bootstrap()."
+            )
+        names = ["rate", *labels("jump_prob", self.jumps)]
+        matrix = self._histogram.asymptotic(core.panjer_covariance)[: len(names), : len(names)]
+        matrix[0] /= self.exposure
+        matrix[:, 0] /= self.exposure
+        return pd.DataFrame(matrix, names, names)
+
+    def confint(self, prob: float = 0.95) -> pd.DataFrame:
+        """Asymptotic intervals for ``rate``, each ``nu`` and each ``jump_prob``, for the "plugin" variant."""
+        covariance = self.covariance()
+        matrix, p = covariance.to_numpy(), self.jump_prob
+        variance = np.diag(matrix)
+        of_nu = p**2 * variance[0] + 2 * self.rate * p * matrix[0, 1:] + self.rate**2 * variance[1:]
+        estimate = pd.concat([self._quantities(), pd.Series(p, covariance.index[1:])])
+        return normal_intervals(estimate, np.concatenate([variance[:1], of_nu, variance[1:]]), prob)
+
+    def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
+        rate, prob, status = self._histogram.replicate(self.variant, rng, replicates)
+        return np.column_stack([rate, np.where(rate[:, None] == 0, 0, rate[:, None] * prob)]), status
+
+
+class PoissonTest(NamedTuple):
+    """The result of `poisson_test`. A small `pvalue` is evidence of jumps larger than 1."""
+
+    statistic: float
+    pvalue: float
+
+
+def panjer(
+    totals: Any,
+    variant: str = "truncated",
+    *,
+    exposure: Any = None,
+    frequency: Any = None,
+    max_jump: int | None = None,
+    rate: float | None = None,
+) -> PanjerEstimate:
+    """Estimate the rate of each jump size by inverting Panjer's recursion (Buchmann and Grübel).
+
+    Parameters
+    ----------
+    totals : (rows,)
+        Whole numbers, none negative and some zero; or a table as `bdd.fit` takes it.
+    variant
+        "plugin" is the exact inverse: it can be negative, and has asymptotic intervals. "clipped" sets its
+        negative entries to 0 and rescales. "truncated" keeps each step of the recursion within [0, 1], and
+        is usually the most accurate.
+    exposure
+        The exposure that all rows share, as a number or a column.
+    frequency : (rows,)
+        How many observations share each row.
+    max_jump
+        The last size to estimate; by default the largest total.
+    rate
+        The rate per unit exposure, if it is known. The data then need no zeros.
+
+    See Also
+    --------
+    bdd.estimators.core.panjer : the same under `jit`, `vmap` and `grad`.
+
+    Examples
+    --------
+    >>> fit = panjer([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1])
+    >>> round(fit.rate, 3), fit.jump_prob.round(3).tolist()
+    (0.607, [0.982, 0.018, 0.0, 0.0])
+    """
+    example = "core.panjer(counts), where counts[z] is the number of totals equal to z,"
+    refuse_tracers("panjer", example, totals, exposure, frequency, max_jump, rate)
+    return announce(
+        quiet_panjer(totals, variant, exposure=exposure, frequency=frequency, max_jump=max_jump, rate=rate)
+    )
+
+
+def quiet_panjer(
+    totals: Any,
+    variant: str = "truncated",
+    *,
+    exposure: Any = None,
+    frequency: Any = None,
+    max_jump: int | None = None,
+    rate: float | None = None,
+) -> PanjerEstimate:
+    """`panjer` without warnings, for callers that only want a starting value."""
+    variant = "plugin" if variant == "plug-in" else variant
+    choice("variant", variant, _LABELS)
+    sample = _counts(totals, exposure, frequency)
+    last = int(sample.values[-1]) if max_jump is None else whole_number("max_jump", max_jump, least=1)
+    if last > MAX_SIZES:
+        raise InputError(
+            f"Jump sizes up to {last:,} are too many; the limit is {MAX_SIZES:,}. "
+            "Pass a smaller max_jump, or use bdd.estimators.jump_cdf, which puts sizes in bins."
+        )
+    histogram = Histogram.of(sample, sample.values, last, rate)
+    rate, prob, status = histogram.invert(variant)
+    if status is not core.Status.OK:
+        raise InputError(
+            f"The {_LABELS[variant]} estimate of sizes 1 to {last:,} is not finite: the recursion "
+            "overflowed, or left no positive mass. Use variant='truncated', or another max_jump."
+        )
+    notes = crowding_notes(sample, rate * sample.mean_exposure)
+    if prob.min() < -1:
+        notes += (
+            f"The recursion is unstable on these data: one probability is {prob.min():.3g}. "
+            "Use variant='truncated', or a smaller max_jump.",
+        )
+    return PanjerEstimate(
+        method=_LABELS[variant],
+        status=status,
+        notes=notes,
+        n=sample.n,
+        jumps=np.arange(1, last + 1),
+        nu=rate * prob,
+        rate=rate,
+        exposure=sample.mean_exposure,
+        variant=variant,
+        _histogram=histogram,
+    )
+
+
+def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) -> PoissonTest:
+    """Test whether every jump has size 1, so that the totals are plain Poisson counts.
+
+    The statistic is the standardised shortfall of the plug-in ``jump_prob[0]`` from 1. From about two
+    jumps an observation, the test rejects less often than its level and has little power. The arguments
+    are those of `panjer`.
+
+    Examples
+    --------
+    >>> round(poisson_test([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1]).pvalue, 3)
+    0.406
+    """
+    refuse_tracers("poisson_test", "core.poisson_test(counts, n=n, mean=mean)", totals, exposure, frequency)
+    sample = _counts(totals, exposure, frequency)
+    mean = float(sample.frequency @ sample.values) / sample.n
+    if not sample.zeros or mean > 600:
+        raise InputError(
+            f"The totals have {sample.zeros:,} zeros and mean {mean:.4g}, but the test needs zeros and a "
+            "mean at which a Poisson law would give some. Use bdd.fit with max_jump=1, and its check()."
+        )
+    counts = Histogram.of(sample, sample.values, 1, None).counts
+    return PoissonTest(*map(float, run(core.poisson_test, counts, n=float(sample.n), mean=mean)))
+
+
+def _counts(totals: Any, exposure: Any, frequency: Any) -> Sample:
+    rows = read_rows("totals", totals, exposure, frequency)
+    values = rows.data.values
+    rows.refuse(values < 0, "which is negative", "For jumps of either sign, use bdd.estimators.chf.")
+    if values.dtype.kind == "f":
+        remedy = "For continuous sizes, use bdd.estimators.jump_cdf or bdd.estimators.chf."
+        rows.refuse(values != np.floor(values), "which is not a whole number", remedy)
+    rows.require_equal_exposure("Panjer inversion", "Use bdd.estimators.chf or bdd.fit.")
+    return rows.compress()
