@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -138,3 +138,9 @@ def choice(name: str, value: Any, options: Collection[str | None]) -> None:
     """Check a setting that must be one of a few words."""
     if not isinstance(value, str | None) or value not in options:
         raise InputError(f"{name}={value!r} is not known. Pass one of {', '.join(map(repr, options))}.")
+
+
+def evaluate(curve: Callable[[NDArray[np.float64]], NDArray[Any]], points: Any) -> NDArray[Any]:
+    """A `curve` of one column at finite `points` of any shape. A single number gives a single number."""
+    values = curve(column("points", np.ravel(points)).values.astype(np.float64))
+    return values.reshape(np.shape(points))[()]

@@ -1,5 +1,33 @@
-"""The estimators as pure functions of arrays, for `jax.jit`, `jax.vmap` and `jax.grad`."""
+"""The estimators as pure functions of arrays, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
+They choose no defaults from the data and never raise on its values: they return a `Status`. They follow
+the caller's precision, so wrap the outermost call in ``with jax.enable_x64(True):``. Constrained fits are
+differentiated implicitly, at their optimum, and those derivatives jump where the support changes.
+
+The friendly call supplies the settings:
+
+>>> import jax
+>>> import bdd.estimators
+>>> x = bdd.datasets.horse_kicks().astype(float)
+>>> fit = bdd.estimators.chf(x)
+>>> with jax.enable_x64(True):
+...     influence = jax.grad(lambda x: chf(x, fit.jumps, fit.nodes).rate)(x)
+>>> influence.shape
+(200,)
+"""
+
+from bdd.estimators.core.characteristic import chf, ecf, smooth
+from bdd.estimators.core.cone import minimize
+from bdd.estimators.core.convolution import cof, pair_masses, truncation_bound
+from bdd.estimators.core.cumulant import (
+    bootstrap_cutoff,
+    log_ecf,
+    ou_intensity,
+    self_decomposable,
+    stationary_density,
+    step_cumulant,
+)
+from bdd.estimators.core.paths import gamma_ou_path, inverse_gaussian_ou_path
 from bdd.estimators.core.recursion import (
     Inversion,
     cdf_variance,
@@ -10,14 +38,32 @@ from bdd.estimators.core.recursion import (
     poisson_test,
 )
 from bdd.estimators.core.status import Status
+from bdd.estimators.core.support import Solution, nnls
 
 __all__ = [
     "Inversion",
+    "Solution",
     "Status",
+    "bootstrap_cutoff",
     "cdf_variance",
+    "chf",
+    "cof",
+    "ecf",
+    "gamma_ou_path",
+    "inverse_gaussian_ou_path",
+    "log_ecf",
+    "minimize",
     "monotone",
+    "nnls",
+    "ou_intensity",
+    "pair_masses",
     "panjer",
     "panjer_covariance",
     "panjer_forward",
     "poisson_test",
+    "self_decomposable",
+    "smooth",
+    "stationary_density",
+    "step_cumulant",
+    "truncation_bound",
 ]

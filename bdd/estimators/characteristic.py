@@ -1,0 +1,165 @@
+"""ChF: characteristic function fitting, for equal or unequal exposures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from bdd.errors import InputError
+from bdd.estimators import core
+from bdd.estimators.bootstrap import in_batches, resample
+from bdd.estimators.convolution import Lattice
+from bdd.estimators.core.characteristic import CHUNK, ecf_fitter, grouped_ecf
+from bdd.estimators.core.cone import SOLVERS
+from bdd.estimators.grid import Grid
+from bdd.estimators.measure import GridEstimate, draws, shared_fields
+from bdd.estimators.results import announce, crowding_notes
+from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
+from bdd.estimators.sample import Sample, choice, read_rows
+
+_MAX_ELEMENTS = 2**24
+
+
+class _Design(NamedTuple):
+    """Cells grouped by exposure, and the grid and nodes, all padded to lengths that similar data share."""
+
+    values: NDArray[np.float64]
+    group: NDArray[np.int64]
+    exposure: NDArray[np.float64]
+    jumps: NDArray[np.float64]
+    nodes: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ChfEstimate(GridEstimate):
+    """The result of `chf`. `nodes` are the points at which characteristic functions were compared."""
+
+    nodes: NDArray[np.float64]
+    _design: _Design
+    _frequency: NDArray[np.int64]
+
+    def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
+        design = self._design
+        cells, groups = len(design.values), len(design.exposure)
+        start = padded(self.nu, len(design.jumps))
+
+        def refit(size: int) -> tuple[NDArray[Any], ...]:
+            weights = padded(resample(rng, self._frequency, size), cells)
+            return draws(run(_fit_each, design, weights, start, "gauss-newton"), len(self.nu))
+
+        rows = 1 if groups == 1 else groups + min(cells, CHUNK)
+        return in_batches(refit, replicates, cells + 2 * rows * len(design.nodes))
+
+
+def chf(
+    x: Any,
+    *,
+    exposure: Any = None,
+    frequency: Any = None,
+    jumps: Any = None,
+    spacing: float | None = None,
+    min_jump: float | None = None,
+    max_jump: float | None = None,
+    start: Any = None,
+    solver: str = "gauss-newton",
+) -> ChfEstimate:
+    """Estimate the rate of each jump size from the characteristic function (Lindo, Zuyev and Sagitov).
+
+    This is the most general estimator: sizes may be negative or continuous, and exposures unequal.
+
+    Parameters
+    ----------
+    x : (rows,)
+        The totals or increments, or a table as `bdd.fit` takes it.
+    exposure
+        A value for each row, or one for all.
+    frequency : (rows,)
+        How many observations share each row.
+    jumps : (sizes,)
+        The grid of sizes: consecutive multiples of one step, without 0. Or describe it by the next three.
+    spacing
+        The step of the grid. The default is the greatest common divisor of whole numbers, and otherwise a
+        quarter of the median size of the non-zero values. Pass it for data on any other lattice.
+    min_jump, max_jump
+        The ends of the grid. By default it covers the data and zero.
+    start : (sizes,)
+        Rates to start from; by default those of CoF of order 1.
+    solver
+        "gauss-newton", or "steepest" for the paper's slower steepest descent.
+
+    See Also
+    --------
+    bdd.estimators.core.chf : the same under `jit`, `vmap` and `grad`.
+
+    Examples
+    --------
+    >>> fit = chf([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1])
+    >>> fit.jumps.tolist(), fit.nu.round(3).tolist()
+    ([1, 2, 3, 4], [0.599, 0.011, 0.0, 0.0])
+    """
+    example = "core.chf(x, fit.jumps, fit.nodes), where fit = bdd.estimators.chf(data),"
+    refuse_tracers("chf", example, x, exposure, frequency, jumps, spacing, start)
+    choice("solver", solver, SOLVERS)
+    sample = read_rows("x", x, exposure, frequency).compress()
+    grid = Grid.choose(sample, jumps, spacing, min_jump, max_jump)
+    design = _arrange(sample, grid)
+    start = Lattice.of(sample, grid, 1).first_order() if start is None else grid.checked_start(start)
+    weights = padded(sample.frequency[None], len(design.values))
+    fits = run(_fit_each, design, weights, grid.pad(start), solver)
+    fields = shared_fields(core.Solution(*(field[0] for field in fits)), grid, sample)
+    return announce(
+        ChfEstimate(
+            method="ChF",
+            notes=crowding_notes(sample, fields["rate"] * sample.mean_exposure),
+            nodes=design.nodes[design.nodes > 0],
+            _design=design,
+            _frequency=sample.frequency,
+            **fields,
+        )
+    )
+
+
+def _arrange(sample: Sample, grid: Grid) -> _Design:
+    jumps = grid.pad(grid.jumps)
+    ends = [0, sample.values.min(), sample.values.max(), jumps.min(), jumps.max()]
+    wanted = 2 * np.ptp(ends) / grid.spacing
+    if not wanted * len(jumps) <= _MAX_ELEMENTS:
+        raise InputError(
+            f"Data from {sample.values.min():g} to {sample.values.max():g} are too spread out for "
+            f"{len(grid.multiples):,} sizes in steps of {grid.spacing:g}. Pass a larger spacing."
+        )
+    count = max(64, math.ceil(wanted - 1e-9))
+    # Beyond pi / spacing the model's function only repeats itself, so the window is tied to the grid.
+    nodes = padded((np.arange(count) + 0.5) * np.pi / (grid.spacing * count), bucket(count, 64))
+    exposure, group = np.unique(sample.exposure, return_inverse=True)
+    if len(exposure) * len(nodes) > _MAX_ELEMENTS:
+        raise InputError(
+            f"{len(exposure):,} distinct exposures are too many; on this grid the limit is "
+            f"{_MAX_ELEMENTS // len(nodes):,}. Round the exposures to three significant digits."
+        )
+    cells = bucket(len(group), 64, growth=4) if len(group) <= CHUNK else bucket(len(group), CHUNK)
+    groups = 1 if len(exposure) == 1 else bucket(len(exposure), 16)
+    return _Design(
+        values=padded(sample.values, cells),
+        group=padded(group, cells).astype(np.int64),
+        exposure=padded(exposure, groups, fill=exposure[0]),
+        jumps=jumps,
+        nodes=nodes,
+    )
+
+
+@partial(jax.jit, static_argnames="solver")
+def _fit_each(design: Any, weights: Array, start: Array, solver: str) -> core.Solution:
+    """A fit for each row of `weights`."""
+    groups = len(design.exposure)
+    observed = jax.vmap(lambda row: grouped_ecf(design.values, design.nodes, row, design.group, groups))
+    fit = ecf_fitter(design.jumps, design.nodes, design.exposure, solver)
+    # Under vmap, every refit would run for as long as the slowest.
+    return lax.map(lambda data: fit(*data, start), observed(weights))

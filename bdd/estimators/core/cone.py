@@ -1,0 +1,165 @@
+"""Minimise a smooth loss over the cone of non-negative measures on a grid, with implicit derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from bdd.estimators.core.arrays import real
+from bdd.estimators.core.status import Status, flag
+from bdd.estimators.core.support import Solution, constrained_newton_step, restrict
+
+SOLVERS = ("gauss-newton", "steepest")
+_ARMIJO = 1e-4
+_SHORTEST = 1e-14
+
+
+class _Descent(NamedTuple):
+    """The last accepted point, and the length of the next trial step away from it."""
+
+    mass: Array
+    loss: Array
+    gradient: Array
+    direction: Array
+    length: Array
+    iterations: Array
+    optimal: Array
+
+
+def minimize(
+    loss: Callable[[Array, Any], Array],
+    curvature: Callable[[Array, Any], Array],
+    start: ArrayLike,
+    data: Any,
+    *,
+    solver: str = "gauss-newton",
+) -> Solution:
+    """Minimise ``loss(nu, data)`` over ``nu >= 0``. The solution is differentiable in `data`.
+
+    Parameters
+    ----------
+    loss
+        Anything that is to be differentiated must reach it through `data`, not through a closure.
+    curvature
+        ``curvature(nu, data)`` is a positive semi-definite stand-in for the Hessian. For a sum of squared
+        residuals with Jacobian A, that is ``2 A.T @ A``.
+    start : (points,)
+        Non-negative masses.
+    data
+        Any pytree of arrays.
+    solver
+        "gauss-newton", or "steepest" for the steepest descent of Lindo, Zuyev and Sagitov.
+
+    Examples
+    --------
+    >>> def loss(nu, y):
+    ...     return jnp.sum((nu - y) ** 2)
+    >>> fit = minimize(loss, jax.hessian(loss), jnp.zeros(2), jnp.array([2.0, -1.0]))
+    >>> fit.nu.round(3).tolist()
+    [2.0, 0.0]
+    """
+    if solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {SOLVERS}, not {solver!r}")
+    start, fixed = lax.stop_gradient((real(start), data))
+    evaluate = jax.value_and_grad(lambda mass: loss(mass, fixed))
+    if solver == "steepest":
+        end = _steepest_descent(evaluate, start)
+    else:
+        end = _gauss_newton(evaluate, lambda mass: curvature(mass, fixed), start)
+    status = flag(jnp.isfinite(end.loss), Status.NOT_FINITE, flag(end.optimal, Status.NOT_CONVERGED))
+    mass, value = _optimum(loss, end.mass, end.loss, data)
+    return Solution(mass, value, end.iterations, flag(start >= 0, Status.INVALID_INPUT, status))
+
+
+def steepest_step(mass: Array, gradient: Array, budget: Array) -> Array:
+    """The step s that minimises ``gradient @ s`` subject to ``|s|_1 <= budget`` and ``mass + s >= 0``."""
+    order = jnp.argsort(-gradient)
+    best = order[-1]
+    removable = jnp.where(gradient > jnp.maximum(-gradient[best], 0), mass, 0)[order]
+    removed = jnp.clip(budget - (jnp.cumsum(removable) - removable), 0, removable)
+    added = jnp.where(gradient[best] < 0, jnp.maximum(budget - removed.sum(), 0), 0)
+    return jnp.zeros_like(mass).at[order].set(-removed).at[best].add(added)
+
+
+def _steepest_descent(evaluate: Callable[[Array], tuple[Array, Array]], start: Array) -> _Descent:
+    def plan(mass: Array, loss: Array, gradient: Array, state: _Descent) -> _Descent:
+        optimal = jnp.all((gradient >= -1e-6) & ((gradient <= 1e-6) | (mass <= 0.01)))
+        return _Descent(mass, loss, gradient, mass, 2 * state.length, state.iterations + 1, optimal)
+
+    def step(state: _Descent) -> Array:
+        return steepest_step(state.mass, state.gradient, state.length)
+
+    return _descend(evaluate, plan, step, start, length=0.05, limit=5000)
+
+
+def _gauss_newton(
+    evaluate: Callable[[Array], tuple[Array, Array]], curvature: Callable[[Array], Array], start: Array
+) -> _Descent:
+    def plan(mass: Array, loss: Array, gradient: Array, state: _Descent) -> _Descent:
+        matrix = curvature(mass)
+        tolerance = jnp.maximum(1e-8, 30 * jnp.finfo(mass.dtype).eps * jnp.diag(matrix).max())
+        # One step is always taken: with very rare jumps, the gradient is below tolerance from the start.
+        optimal = jnp.all((gradient >= -tolerance) & ((gradient <= tolerance) | (mass == 0)))
+        optimal &= state.iterations >= 0
+        direction = lax.cond(optimal, lambda: mass, lambda: constrained_newton_step(mass, gradient, matrix))
+        return _Descent(mass, loss, gradient, direction, real(1.0), state.iterations + 1, optimal)
+
+    return _descend(evaluate, plan, lambda s: s.length * s.direction, start, length=1.0, limit=200)
+
+
+def _descend(
+    evaluate: Callable[[Array], tuple[Array, Array]],
+    plan: Callable[[Array, Array, Array, _Descent], _Descent],
+    step: Callable[[_Descent], Array],
+    start: Array,
+    length: float,
+    limit: int,
+) -> _Descent:
+    """Try steps, halving their length until Armijo's rule holds; `plan` prepares the next from there.
+
+    The start counts as a first trial, which beats an infinite loss. So `evaluate` is compiled only once.
+    """
+
+    def attempt(state: _Descent) -> _Descent:
+        move = step(state)
+        mass = jnp.maximum(state.mass + move, 0)
+        loss, gradient = evaluate(mass)
+        # Close to the optimum, a true decrease can be smaller than the rounding in the loss.
+        noise = 8 * jnp.finfo(mass.dtype).eps * (jnp.abs(state.loss) + jnp.sqrt(jnp.abs(state.loss)))
+        return lax.cond(
+            loss <= state.loss + _ARMIJO * (state.gradient @ move) + noise,
+            lambda: plan(mass, loss, gradient, state),
+            lambda: state._replace(length=state.length / 2),
+        )
+
+    zero = jnp.zeros_like(start)
+    first = _Descent(start, real(jnp.inf), zero, zero, real(length), jnp.int32(-1), jnp.bool_(False))
+    return lax.while_loop(
+        lambda s: ~s.optimal & (s.iterations < limit) & (s.length > _SHORTEST), attempt, first
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _optimum(loss: Callable[[Array, Any], Array], mass: Array, value: Array, data: Any) -> tuple[Array, ...]:
+    """The minimiser and the minimum, with the derivatives that keep the gradient zero on the support."""
+    return mass, value
+
+
+@_optimum.defjvp
+def _optimum_tangent(
+    loss: Callable[[Array, Any], Array], primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    mass, value = _optimum(loss, *primals)
+    data, support = primals[2], mass > 0
+    _, (value_change, gradient_change) = jax.jvp(
+        partial(jax.value_and_grad(loss), mass), (data,), (tangents[2],)
+    )
+    # Gauss-Newton's curvature would be a few per cent off here, as the residuals are not zero.
+    hessian = restrict(jax.hessian(loss)(mass, data), support)
+    return (mass, value), (-jnp.linalg.solve(hessian, jnp.where(support, gradient_change, 0)), value_change)

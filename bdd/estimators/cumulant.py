@@ -1,0 +1,258 @@
+"""The cumulant M-estimator for independent draws from a positive self-decomposable law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from bdd import style
+from bdd.data.columns import column, whole_number
+from bdd.errors import InputError
+from bdd.estimators import core, results
+from bdd.estimators.bootstrap import generator, in_batches, resample
+from bdd.estimators.core.cumulant import cumulant_fitter, window
+from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
+from bdd.estimators.sample import Rows, Sample, choice, evaluate, number, quantile, read_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+EXAMPLE = "core.self_decomposable(x, fit.knots, fit.cutoff), where fit is the result on your data,"
+_MAX_KNOTS = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CanonicalEstimate(results.IndependentEstimate):
+    """The result of `self_decomposable`: a law whose canonical function is a decreasing step function.
+
+    Attributes
+    ----------
+    knots, masses : (knots,)
+        Where the canonical function steps down, and by how much: the Lévy measure of the driving process.
+    cutoff, loss
+        Cumulant functions were compared on [-cutoff, cutoff]; the loss is their squared distance there.
+    """
+
+    knots: NDArray[np.float64]
+    masses: NDArray[np.float64]
+    cutoff: float
+    loss: float
+    _sample: Sample
+
+    @property
+    def mean(self) -> float:
+        """The mean of the fitted law."""
+        return float(self.masses @ self.knots)
+
+    def canonical(self, points: Any) -> NDArray[np.float64]:
+        """The canonical function k at `points`: the mass at knots beyond each. It is only a rough guide."""
+        tail = np.append(_tail(self.masses), 0)
+        return evaluate(lambda at: tail[np.searchsorted(self.knots, at, side="right")], points)
+
+    def cumulant(self, points: Any) -> NDArray[np.complex128]:
+        """The logarithm of the fitted characteristic function at `points`."""
+        return evaluate(lambda at: run(core.step_cumulant, np.outer(at, self.knots)) @ self.masses, points)
+
+    def density(self, points: Any) -> NDArray[np.float64]:
+        """The fitted density at `points`, by Fourier inversion. Ripples below zero are set to zero."""
+        return evaluate(lambda at: self._densities(at, self.masses[None])[0], points)
+
+    def sample(self, n: int, *, seed: Any = None) -> NDArray[np.float64]:
+        """`n` independent draws from the fitted law."""
+        rng, n = generator(seed), whole_number("n", n, least=1)
+        total, draws = self.masses.sum(), np.zeros(n)
+        age = rng.exponential(1 / total, n)
+        # The stationary value is the sum of all past jumps, each decayed; after 40 time units, by 4e-18.
+        horizon = age + 40
+        while np.any(age < horizon):
+            draws += rng.choice(self.knots, n, p=self.masses / total) * np.exp(-age)
+            age += rng.exponential(1 / total, n)
+        return draws
+
+    def table(self) -> pd.DataFrame:
+        """For each knot: its ``mass``, the ``canonical`` function just below it, and the ``density``."""
+        columns = {"mass": self.masses, "canonical": _tail(self.masses), "density": self.density(self.knots)}
+        return pd.DataFrame(columns, pd.Index(self.knots, name="knot"))
+
+    def plot(
+        self, ax: Axes | None = None, *, intervals: pd.DataFrame | None = None, kind: str = "density"
+    ) -> Axes:
+        """Draw the "density" over the data, or the "canonical" function, with bootstrap `intervals`."""
+        choice("kind", kind, ("density", "canonical"))
+        ax = style.axes(ax)
+        edges = np.append(0, self.knots)
+        shade: dict[str, Any] = {"color": style.SKY, "alpha": 0.5, "linewidth": 0, "label": "interval"}
+        if kind == "density":
+            data = self._sample
+            heights, bins = np.histogram(data.values, 40, weights=data.frequency, density=True)
+            ax.stairs(heights, bins, fill=True, color=style.GREY, alpha=0.25, label="data")
+            points = np.linspace(0, data.values[-1], 400)[1:]
+            ax.plot(points, self.density(points), color=style.BLUE, label=self.method)
+            if intervals is not None:
+                ax.fill_between(self.knots, *results.limits(intervals, kind, self.knots), **shade)
+            ax.set(xlabel="value", ylabel="density")
+        else:
+            ax.stairs(_tail(self.masses), edges, baseline=None, color=style.BLUE, lw=1.5, label=self.method)
+            if intervals is not None:
+                lower, upper = results.limits(intervals, kind, self.knots)
+                ax.stairs(upper, edges, baseline=lower, fill=True, zorder=0, **shade)
+            ax.set(xlabel="jump size", ylabel="canonical function")
+        ax.legend(frameon=False)
+        return ax
+
+    def _headline(self) -> str:
+        return f"mean {self.mean:.4g}, cut-off {self.cutoff:.3g}"
+
+    def _quantities(self) -> pd.Series:
+        names = ["mean", *results.labels("canonical", self.knots), *results.labels("density", self.knots)]
+        return pd.Series(self._describe(self.masses[None])[0], names)
+
+    def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
+        frequency = self._sample.frequency
+        masses, status = in_batches(
+            lambda size: self._refit(resample(rng, frequency, size)), replicates, len(frequency)
+        )
+        return self._describe(masses), status
+
+    def _refit(self, weights: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        fits = run(_fit_each, *_cells(self._sample, weights), self.knots, self.cutoff)
+        return fits.nu, fits.status
+
+    def _describe(self, masses: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.column_stack([masses @ self.knots, _tail(masses), self._densities(self.knots, masses)])
+
+    def _densities(self, points: NDArray[np.float64], masses: NDArray[np.float64]) -> NDArray[np.float64]:
+        period = 4 * float(self._sample.values[-1])
+        at = padded(points, bucket(len(points), 512, growth=4))
+        parts = np.split(masses, range(500, len(masses), 500))
+        values = np.vstack([run(_density_each, at, part, self.knots, period) for part in parts])
+        return np.maximum(values[:, : len(points)], 0)
+
+
+def self_decomposable(
+    x: Any, *, frequency: Any = None, knots: Any = None, cutoff: float | None = None, seed: Any = 0
+) -> CanonicalEstimate:
+    """Estimate a positive self-decomposable law from independent draws (Jongbloed et al.).
+
+    Parameters
+    ----------
+    x : (rows,)
+        Positive values.
+    frequency : (rows,)
+        How many observations share each row.
+    knots, cutoff, seed
+        As in `ou`.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(1).gamma(3, 1 / 2, size=1000)
+    >>> round(self_decomposable(x).mean, 1)
+    1.5
+    """
+    refuse_tracers("self_decomposable", EXAMPLE, x, frequency, knots, cutoff)
+    fields = fit_canonical(read_rows("x", x, None, frequency), knots, cutoff, seed)
+    return results.announce(CanonicalEstimate(method="cumulant M", **fields))
+
+
+def fit_canonical(rows: Rows, knots: Any, cutoff: Any, seed: Any) -> dict[str, Any]:
+    """Check the data and fit them: the fields of a `CanonicalEstimate`."""
+    rows.refuse(
+        rows.data.values <= 0,
+        "but this model's values are all positive",
+        "For totals or increments that can be zero or negative, use bdd.estimators.chf.",
+    )
+    rows.require_equal_exposure("the cumulant estimator", "For totals of jumps, use bdd.estimators.chf.")
+    sample = rows.compress()
+    low, high = (quantile(sample.values, sample.frequency, prob) for prob in (0.25, 0.75))
+    if low == high:
+        raise InputError(
+            f"Half or more of the values in x equal {low:g}, but a self-decomposable law is continuous. "
+            "For discrete data, use bdd.estimators.chf or bdd.fit."
+        )
+    knots = sample.values[-1] * np.arange(1, 101) / 100 if knots is None else _checked_knots(knots)
+    cutoff = _cutoff(sample, high - low, seed) if cutoff is None else number("cutoff", cutoff, above=0)
+    x, weights = _cells(sample, sample.frequency)
+    fit = run(core.self_decomposable, x, knots, cutoff, weights=weights)
+    status = core.Status(int(fit.status))
+    if status not in (core.Status.OK, core.Status.NOT_CONVERGED):
+        raise InputError(
+            f"The empirical characteristic function vanishes or turns abruptly below the cut-off {cutoff:g}, "
+            "so its logarithm cannot be followed. Pass a smaller cutoff."
+        )
+    return {
+        "status": status,
+        "notes": _notes(fit, cutoff),
+        "n": sample.n,
+        "knots": knots,
+        "masses": fit.nu,
+        "cutoff": cutoff,
+        "loss": float(fit.loss),
+        "_sample": sample,
+    }
+
+
+def _notes(fit: core.Solution, cutoff: float) -> tuple[str, ...]:
+    notes: tuple[str, ...] = ()
+    if fit.rate <= 1:
+        notes += (
+            f"The canonical function starts at {fit.rate:.3g}, not above 1, so the density jumps or diverges "
+            "at zero and is inaccurate near it.",
+        )
+    # The default cut-off keeps the noise in the empirical cumulant function below 0.1.
+    if (misfit := np.sqrt(fit.loss / (2 * cutoff))) > 0.1:
+        notes += (
+            f"The fitted cumulant function is typically {misfit:.2g} away from the empirical one. Pass knots "
+            "that reach smaller sizes (np.geomspace), or a smaller cutoff; or the law is not "
+            "self-decomposable.",
+        )
+    return notes
+
+
+def _checked_knots(knots: Any) -> NDArray[np.float64]:
+    checked = column("knots", knots)
+    values = checked.values.astype(np.float64)
+    remedy = "Pass increasing positive numbers."
+    checked.refuse(values <= 0, "which is not positive", remedy)
+    checked.refuse(np.diff(values, prepend=0) <= 0, "which is not above the knot before it", remedy)
+    if len(values) > _MAX_KNOTS:
+        raise InputError(f"knots has {len(values):,} values; the limit is {_MAX_KNOTS:,}. Pass fewer.")
+    return values
+
+
+def _cutoff(sample: Sample, spread: float, seed: Any) -> float:
+    rng, nodes = generator(seed), 0.05 * np.arange(1, 401) / spread
+
+    def logarithms(size: int) -> tuple[NDArray[Any]]:
+        # The data themselves go first, and share the sines and cosines of the resamples.
+        x, weights = _cells(sample, np.vstack([sample.frequency, resample(rng, sample.frequency, size)]))
+        curves = run(_log_ecf_each, x, nodes, weights)
+        return (curves[1:] - curves[0],)
+
+    (errors,) = in_batches(logarithms, 200, len(sample.values))
+    return float(run(core.bootstrap_cutoff, nodes, 0.0, errors))
+
+
+def _cells(sample: Sample, weights: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    length = bucket(len(sample.values), 1024)
+    return padded(sample.values, length, fill=sample.values[0]), padded(weights, length)
+
+
+def _tail(masses: NDArray[np.float64]) -> NDArray[np.float64]:
+    return masses[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+_log_ecf_each = jax.jit(jax.vmap(core.log_ecf, in_axes=(None, None, 0)))
+_density_each = jax.jit(jax.vmap(core.stationary_density, in_axes=(None, 0, None, None)))
+
+
+@jax.jit
+def _fit_each(x: Array, weights: Array, knots: Array, cutoff: Array) -> core.Solution:
+    nodes = window(cutoff)
+    # Under vmap, every refit would run for as long as the slowest.
+    return lax.map(cumulant_fitter(knots, cutoff, x.min()), _log_ecf_each(x, nodes, weights))
