@@ -36,8 +36,8 @@ def checked_totals(totals: Any) -> Any:
 
 def checked_law(nu: Any, exposure: Any, min_jump: int | None) -> tuple[Any, Any, Sizes]:
     """`nu` and `exposure` as arrays (float64 NumPy copies unless traced), and the sizes that `nu` lists."""
-    nu = _non_negative("nu", nu, "A rate is a mean number of jumps; for negative sizes, use min_jump.")
-    exposure = _non_negative("exposure", exposure, "An exposure is a length of time, an area or a dose.")
+    nu = non_negative("nu", nu, "A rate is a mean number of jumps; for negative sizes, use min_jump.")
+    exposure = non_negative("exposure", exposure, "An exposure is a length of time, an area or a dose.")
     return nu, exposure, listed_sizes(nu.shape, min_jump)
 
 
@@ -70,7 +70,8 @@ def common_shape(nu: Any, **arrays: Any) -> tuple[int, ...]:
         ) from None
 
 
-def _non_negative(name: str, values: Any, remedy: str) -> Any:
+def non_negative(name: str, values: Any, remedy: str) -> Any:
+    """`values` as an array of any shape: checked, and a float64 NumPy copy, unless traced."""
     if is_traced(values):
         return jnp.asarray(values)
     flat, shape = _flatten(name, values)
