@@ -1,0 +1,97 @@
+"""Exact imputation: the number of jumps of each size, drawn given nu and the totals."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bdd.mcmc.likelihood import Laws, each_cell, each_group, log_probability, unobserved
+from bdd.mcmc.problem import Problem
+from bdd.mcmc.recursion import Law, Side, flow, tail_bound
+from bdd.native.loops import add, at, put, when
+from bdd.native.variates import multinomial
+
+
+class Imputation(NamedTuple):
+    rng: Array
+    counts: Array  # (bins,) jumps found so far
+    up: Array  # (totals,) observations by the sum of positive jumps that is still to be explained
+    down: Array | None  # the same for negative jumps
+    possible: Array  # False if a total had no probability within the range of float64
+    truncation: Array  # bounds the share of the likelihood that lies beyond `Cells.top`
+
+
+def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, Imputation]:
+    """Draw the jump counts, summed over all observations."""
+    cells = problem.cells
+
+    def impute_group(state: Imputation, laws: Laws, group: Array) -> Imputation:
+        exposure, top = at(cells.exposure, group), at(cells.top, group)
+        sides = [(law, side) for law, side in zip(laws, (problem.up, problem.down), strict=True) if law and side]
+        beyond = sum(tail_bound(*side, nu, exposure, top) for side in sides) if problem.truncated else 0.0
+        state = each_cell(cells, group, lambda cell, s: _enter(s, laws, problem, group, cell, beyond), state)
+        rng, counts, up = _cascade(state.rng, state.counts, state.up, *sides[0], nu, exposure, top)
+        down = state.down
+        if down is not None:
+            rng, counts, down = _cascade(rng, counts, down, *sides[1], nu, exposure, top)
+        return state._replace(rng=rng, counts=counts, up=up, down=down)
+
+    waiting = jnp.zeros(len(problem.up.bin))
+    down = None if problem.down is None else waiting
+    start = Imputation(rng, jnp.zeros_like(nu), waiting, down, jnp.bool_(True), jnp.float64(0))
+    return each_group(laws, problem, cells, nu, impute_group, start)
+
+
+def _enter(
+    state: Imputation, laws: Laws, problem: Problem, group: Array, cell: Array, beyond: Array | float
+) -> Imputation:
+    """Queue a cell's observations by their one-sided totals, which are drawn if they were not observed."""
+    cells = problem.cells
+    total, weight = at(cells.total, cell), at(cells.weight, cell)
+    log_mass = log_probability(laws, cells, group, cell)
+    state = state._replace(possible=state.possible & jnp.isfinite(log_mass))
+
+    def queue(state: Imputation, positive: Array, observations: Array) -> Imputation:
+        down = None if state.down is None else add(state.down, positive - total, observations)
+        return state._replace(up=add(state.up, positive, observations), down=down)
+
+    def draw_totals(state: Imputation) -> Imputation:
+        values, mass = unobserved(laws, total, at(cells.top, group))
+        inverse = jnp.exp(-log_mass)
+        rng, state = multinomial(state.rng, weight, values, lambda z: mass(z) * inverse, queue, state)
+        return state._replace(rng=rng, truncation=state.truncation + weight * beyond * inverse)
+
+    if problem.down is not None:
+        return draw_totals(state)
+    if cells.censored is None:
+        return queue(state, total, weight)
+    censored = at(cells.censored, cell)
+    return when(censored, draw_totals, queue(state, total, jnp.where(censored, 0.0, weight)))
+
+
+def _cascade(
+    rng: Array, counts: Array, waiting: Array, law: Law, side: Side, nu: Array, exposure: Array, top: Array
+) -> tuple[Array, Array, Array]:
+    """Peel one jump off every waiting observation, from the largest remainder down, until none waits.
+
+    From a remainder z the jump is j with probability d j nu_j q_{z-j} / (z q_z). Observations with the
+    same remainder move together, so the cost does not grow with their number.
+    """
+
+    def peel(step: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rng, counts, waiting = carry
+        z = top - step
+
+        def probability(size: Array) -> Array:
+            return exposure / z * flow(side, nu, size) * law.ratio(z - size, z)
+
+        def record(tally: tuple[Array, Array], size: Array, observations: Array) -> tuple[Array, Array]:
+            return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
+
+        sizes = (1, jnp.minimum(z, side.largest))
+        rng, (counts, waiting) = multinomial(rng, at(waiting, z), sizes, probability, record, (counts, waiting))
+        return rng, counts, put(waiting, z, 0.0)
+
+    return lax.fori_loop(0, top, peel, (rng, counts, waiting))

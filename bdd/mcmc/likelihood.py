@@ -1,0 +1,110 @@
+"""The likelihood of nu with the jumps integrated out, for exact, censored and signed totals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bdd.mcmc.problem import Cells, Problem
+from bdd.mcmc.recursion import Law, empty_law, near_flows, panjer
+from bdd.native.loops import at, when
+
+T = TypeVar("T")
+
+
+class Laws(NamedTuple):
+    """The laws of the summed positive and negative jumps, for the exposure in hand."""
+
+    up: Law
+    down: Law | None
+
+
+def empty_laws(problem: Problem) -> Laws:
+    down = None if problem.down is None else empty_law(problem.down, plain=True)
+    return Laws(empty_law(problem.up, plain=problem.truncated), down)
+
+
+def each_group(
+    laws: Laws, problem: Problem, cells: Cells, nu: Array, visit: Callable[[T, Laws, Array], T], value: T
+) -> tuple[Laws, T]:
+    """Fold ``visit(value, laws, group)`` over the groups, with `laws` filled for each one's exposure."""
+    sides = [
+        (side, near_flows(side, nu), jnp.sum(jnp.where(sign * problem.bins.size > 0, nu, 0.0)))
+        for sign, side in ((1, problem.up), (-1, problem.down))
+        if side is not None
+    ]
+
+    def step(group: Array, carry: tuple[Laws, T]) -> tuple[Laws, T]:
+        exposure, top = at(cells.exposure, group), at(cells.top, group)
+        up, *down = (
+            panjer(law, side, nu, near, rate, exposure, top)
+            for law, (side, near, rate) in zip(carry[0], sides, strict=False)
+            if law is not None
+        )
+        laws = Laws(up, down[0] if down else None)
+        return laws, visit(carry[1], laws, group)
+
+    return lax.fori_loop(0, cells.groups, step, (laws, value))
+
+
+def each_cell(cells: Cells, group: Array, visit: Callable[[Array, T], T], value: T) -> T:
+    """Fold ``visit(cell, value)`` over the cells of a group."""
+    return lax.fori_loop(at(cells.start, group), at(cells.start, group + 1), visit, value)
+
+
+def unobserved(laws: Laws, total: Array, top: Array) -> tuple[tuple[Array, Array], Callable[[Array], Array]]:
+    """The values that the sum of the positive jumps can take in a censored or signed cell, and their masses."""
+    up, down = laws.up.plain, None if laws.down is None else laws.down.plain
+    assert up is not None
+    if down is None:
+        return (total, top), lambda z: at(up, z)
+    return (jnp.maximum(total, 0), top + jnp.minimum(total, 0)), lambda z: at(up, z) * at(down, z - total)
+
+
+def log_probability(laws: Laws, cells: Cells, group: Array, cell: Array) -> Array:
+    """The log probability of one observation in `cell`."""
+    total = at(cells.total, cell)
+
+    def summed(_: Array | None) -> Array:
+        (first, last), mass = unobserved(laws, total, at(cells.top, group))
+        return jnp.log(lax.fori_loop(first, last + 1, lambda z, so_far: so_far + mass(z), jnp.float64(0)))
+
+    if laws.down is not None:
+        return summed(None)
+    exact = laws.up.log(total)
+    return exact if cells.censored is None else when(at(cells.censored, cell), summed, exact)
+
+
+def each_term(
+    laws: Laws, problem: Problem, cells: Cells, nu: Array, record: Callable[[T, Array, Array], T], value: T
+) -> tuple[Laws, T]:
+    """Fold ``record(value, cell, term)`` over the cells.
+
+    A term is the log probability without its factor exp(-exposure * rate). That factor is applied once for
+    all observations, so exact zeros need no cell.
+    """
+    rate = jnp.sum(nu)
+
+    def visit(value: T, laws: Laws, group: Array) -> T:
+        expected = at(cells.exposure, group) * rate
+        return each_cell(
+            cells, group, lambda cell, v: record(v, cell, log_probability(laws, cells, group, cell) + expected), value
+        )
+
+    return each_group(laws, problem, cells, nu, visit, value)
+
+
+def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tuple[Laws, Array]:
+    """The log-likelihood of `cells`; -inf where it leaves the range of float64."""
+    laws, value = each_term(
+        laws,
+        problem,
+        cells,
+        nu,
+        lambda so_far, cell, term: so_far + at(cells.weight, cell) * term,
+        -problem.exposure * jnp.sum(nu),
+    )
+    return laws, jnp.where(jnp.isfinite(value), value, -jnp.inf)

@@ -1,0 +1,105 @@
+"""Metropolis-Hastings on nu with the jumps integrated out: a random sequence of moves."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bdd.mcmc.compensated import redraw, swap
+from bdd.mcmc.likelihood import Laws, log_likelihood
+from bdd.mcmc.moves import Context, Geometry, Move, Point, point_at, toggle
+from bdd.mcmc.problem import Problem
+from bdd.mcmc.transfer import transfer
+from bdd.native.loops import add, at, when
+from bdd.native.variates import accepts, integer
+from bdd.priors.base import Hyper, Prior
+
+MOVES: dict[str, Move] = {"transfer": transfer, "redraw": redraw, "swap": swap}
+
+
+class Schedule(NamedTuple):
+    """The moves to pick from, uniformly and whatever the state, which makes a run of them reversible."""
+
+    move: Any  # (entries,) position in MOVES
+    first: Any  # (entries,) bins
+    second: Any  # (entries,) equal to `first` for a move on one bin
+    length: Any  # picks in a sweep
+
+
+class Tuning(NamedTuple):
+    geometry: Geometry
+    schedule: Schedule
+    power: Any  # of the likelihood: below 1 only in warm-up
+
+
+class _Walk(NamedTuple):
+    rng: Array
+    laws: Laws
+    point: Point
+    log_rest: Array  # the log target without the prior's powers of nu
+    log_likelihood: Array
+    tried: Array  # (moves,)
+    accepted: Array
+
+
+def move_rates(
+    rng: Array, laws: Laws, log_nu: Array, hyper: Hyper, problem: Problem, tuning: Tuning, prior: Prior
+) -> tuple[Array, Laws, Array, dict[str, Array]]:
+    """Run one sweep's moves, and return the generator, the work space, log nu and acceptance rates."""
+    bins, schedule = problem.bins, tuning.schedule
+    context = Context(tuning.geometry, bins.size, jnp.float64(prior.shape(hyper)))
+    tilt = prior.tilt(hyper, bins)
+
+    def attempt(walk: _Walk, move: Array, i: Array, j: Array) -> _Walk:
+        point = walk.point
+        rng, proposal = lax.switch(move, list(MOVES.values()), walk.rng, point, i, j, context)
+        on = proposal.nu > tuning.geometry.threshold
+
+        def decide(walk: _Walk) -> _Walk:
+            laws, likelihood = log_likelihood(walk.laws, problem, problem.screen, proposal.nu)
+            log_rest = tuning.power * likelihood + tilt(proposal.nu)
+            log_ratio = log_rest - walk.log_rest + context.shape * bins.sum(proposal.log_nu - point.log_nu)
+            rng, accepted = accepts(walk.rng, log_ratio + proposal.log_correction)
+
+            def take(walk: _Walk) -> _Walk:
+                swept = toggle(walk.point.swept, i, at(on, i) != at(walk.point.on, i))
+                swept = toggle(swept, j, (at(on, j) != at(walk.point.on, j)) & (i != j))
+                return walk._replace(
+                    point=Point(proposal.nu, proposal.log_nu, on, swept),
+                    log_rest=log_rest,
+                    log_likelihood=likelihood,
+                    accepted=add(walk.accepted, move, 1.0),
+                )
+
+            return when(accepted, take, walk._replace(rng=rng, laws=laws))
+
+        allowed = (proposal.log_correction > -jnp.inf) & _worthwhile(on, i, j)
+        return when(allowed, decide, walk._replace(rng=rng, tried=add(walk.tried, move, 1.0)))
+
+    def step(_: Array, walk: _Walk) -> _Walk:
+        rng, entry = integer(walk.rng, len(schedule.move))
+        move, i, j = at(schedule.move, entry), at(schedule.first, entry), at(schedule.second, entry)
+        return when(_worthwhile(walk.point.on, i, j), lambda w: attempt(w, move, i, j), walk._replace(rng=rng))
+
+    start = point_at(log_nu, tuning.geometry, bins.used)
+    laws, likelihood = log_likelihood(laws, problem, problem.screen, start.nu)
+    none = jnp.zeros(len(MOVES))
+    walk = _Walk(rng, laws, start, tuning.power * likelihood + tilt(start.nu), likelihood, none, none)
+    walk = lax.fori_loop(0, schedule.length, step, walk)
+    rates = {f"{name}_acceptance": walk.accepted[k] / walk.tried[k] for k, name in enumerate(MOVES)}
+    if problem.surrogate is None:
+        return walk.rng, walk.laws, walk.point.log_nu, rates
+
+    # The run of moves is reversible for the surrogate, so one step with the exact likelihood corrects it.
+    laws, before = log_likelihood(walk.laws, problem, problem.cells, start.nu)
+    laws, after = log_likelihood(laws, problem, problem.cells, walk.point.nu)
+    rng, accepted = accepts(walk.rng, tuning.power * (after - before - walk.log_likelihood + likelihood))
+    rates["surrogate_acceptance"] = accepted.astype(float)
+    return rng, laws, jnp.where(accepted, walk.point.log_nu, log_nu), rates
+
+
+def _worthwhile(on: Array, i: Array, j: Array) -> Array:
+    """Two sizes that are both off have nothing to exchange. Asked before and after a move, for symmetry."""
+    return (i == j) | at(on, i) | at(on, j)

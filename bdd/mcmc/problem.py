@@ -1,0 +1,123 @@
+"""Observations and sizes as the padded arrays that the compiled kernels take.
+
+Exposures are in units of their mean, the scale on which priors are stated.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdd.data.observations import Observations
+from bdd.law.sizes import Sizes
+from bdd.mcmc.recursion import BLOCK, Side, side_of
+from bdd.native.loops import bucket, padded
+from bdd.priors.base import Bins
+
+
+class Cells(NamedTuple):
+    """Weighted totals, in groups of equal exposure. One recursion serves a group."""
+
+    groups: Any  # how many there are
+    exposure: Any  # (groups,)
+    top: Any  # (groups,) the total up to which the recursion runs
+    start: Any  # (groups + 1,) each group's first cell
+    total: Any  # (cells,)
+    weight: Any  # (cells,)
+    censored: Any  # (cells,), or None if no cell is
+
+    @property
+    def steps(self) -> int:
+        """The cost of one likelihood, in steps of the recursion."""
+        groups = int(self.groups)
+        return int(self.top.sum()) + 6 * groups + 2 * int(self.start[groups])
+
+
+class Problem(NamedTuple):
+    bins: Bins
+    up: Side
+    down: Side | None  # None unless there are negative sizes
+    exposure: Any  # summed over all observations
+    cells: Cells
+    surrogate: Cells | None  # a cheap stand-in for many distinct exposures
+
+    @property
+    def truncated(self) -> bool:
+        """Whether some one-sided totals are unobserved, and summed over up to `Cells.top`."""
+        return self.down is not None or self.cells.censored is not None
+
+    @property
+    def screen(self) -> Cells:
+        """The cells on which moves are tried."""
+        return self.cells if self.surrogate is None else self.surrogate
+
+
+def bins_of(sizes: Sizes) -> Bins:
+    room = bucket(len(sizes), BLOCK)
+    arrays: Any = np.int64(len(sizes)), padded(sizes.mean, room, 1), padded(sizes.width.astype(float), room, 1)
+    return Bins(*arrays)
+
+
+def build_problem(data: Observations, sizes: Sizes, reach: int = 0) -> Problem:
+    """Lay out a fit. Unobserved one-sided totals may exceed the observed ones of their group by `reach`."""
+    # "Zero or more" says nothing. An exact zero only adds its exposure, unless jumps can cancel.
+    seen = data.informative & ~(data.censored & (data.totals == 0))
+    keep = seen & ((data.totals != 0) | sizes.signed)
+    exposure = data.exposure / data.mean_exposure
+    columns = exposure[keep], data.censored[keep], data.totals[keep], data.frequency[keep].astype(float)
+    cells = _grouped(*columns, sizes.signed, reach)
+    surrogate = None
+    if cells.groups > 3:
+        surrogate = _grouped(*_on_grid(*columns), sizes.signed, reach)
+        surrogate = surrogate if 2 * surrogate.steps < cells.steps else None
+    largest = max(int(cells.top.max()), int(sizes.last[-1]), -int(sizes.first[0]))
+    length = bucket(largest + 1, 128)
+    down = side_of(sizes, -1, length) if sizes.signed else None
+    summed = np.float64(data.frequency[seen] @ exposure[seen])
+    return Problem(bins_of(sizes), side_of(sizes, 1, length), down, summed, cells, surrogate)
+
+
+def _grouped(
+    exposure: NDArray[np.float64],
+    censored: NDArray[np.bool_],
+    total: NDArray[np.int64],
+    weight: NDArray[np.float64],
+    signed: bool,
+    reach: int,
+) -> Cells:
+    """Group cells that are sorted by exposure."""
+    start = np.flatnonzero(np.diff(exposure, prepend=-1.0))
+    needed = np.abs(total) + reach * (censored | signed)
+    top = np.maximum.reduceat(needed, start) if len(start) else needed
+    room = bucket(len(total) + 1, 1024, factor=8)
+    return Cells(
+        np.int64(len(start)),
+        padded(exposure[start], room),
+        padded(top, room),
+        padded(start, room, len(total)),
+        padded(total, room),
+        padded(weight, room),
+        padded(censored, room) if censored.any() else None,
+    )
+
+
+def _on_grid(
+    exposure: NDArray[np.float64], censored: NDArray[np.bool_], total: NDArray[np.int64], weight: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.int64], NDArray[np.float64]]:
+    """Share each cell among the three nearest exposures of a geometric grid.
+
+    The shares interpolate the log-likelihood quadratically in log exposure. Summed over n cells, the
+    error varies across the posterior by about sqrt(n) * spacing**4, which sets the spacing.
+    """
+    spacing = min(0.7, 1.5 * weight.sum() ** -0.125)
+    position = np.log(exposure) / spacing
+    node = np.rint(position).astype(np.int64)
+    x = position - node
+    low, span, first = total.min(), np.ptp(total) + 1, node.min() - 1
+    key = ((node - first) * 2 + censored) * span + total - low
+    keys, index = np.unique(np.concatenate([key - 2 * span, key, key + 2 * span]), return_inverse=True)
+    shares = np.concatenate([x * (x - 1) / 2, 1 - x**2, x * (x + 1) / 2]) * np.tile(weight, 3)
+    grid = np.exp((keys // (2 * span) + first) * spacing)
+    return grid, keys // span % 2 == 1, keys % span + low, np.bincount(index, shares)

@@ -1,0 +1,99 @@
+"""Building blocks for scalar loops that XLA compiles into a single machine-code function.
+
+On a CPU, XLA normally dispatches every operation of a loop body separately, which costs far more than
+a step of Panjer's recursion. Inside `one_kernel` it does not. The price is a smaller language: no
+scatter (use `put`), sort, matrix product or callback.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from numpy.typing import ArrayLike, NDArray
+
+T = TypeVar("T")
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Compute in float64 on the CPU, in this thread only, whatever the caller has configured."""
+    with (
+        jax.enable_x64(True),
+        jax.default_device(jax.devices("cpu")[0]),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield
+
+
+def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()) -> Callable[..., T]:
+    """Like `jax.jit`, but ask XLA to emit the whole of `function` as one CPU kernel.
+
+    An XLA that ignores the request gives the same results, more slowly.
+    """
+    inner = jax.jit(function, static_argnames=static_argnames)
+
+    @wraps(function)
+    def tagged(*args: Any, **kwargs: Any) -> T:
+        return set_xla_metadata(inner(*args, **kwargs), xla_cpu_small_call="true", inlineable="false")
+
+    return jax.jit(tagged, static_argnames=static_argnames)
+
+
+def at(array: Array, index: Array | int) -> Array:
+    """``array[index]`` along the first axis. An index out of range reads the nearest end."""
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def put(array: Array, index: Array | int, value: Array | float) -> Array:
+    """``array[index] = value``, in place once compiled."""
+    update = jnp.asarray(value, array.dtype)
+    return lax.dynamic_update_index_in_dim(array, update, index, 0, allow_negative_indices=False)
+
+
+def add(array: Array, index: Array | int, value: Array | float) -> Array:
+    """``array[index] += value``."""
+    return put(array, index, at(array, index) + value)
+
+
+def window(array: Array, start: Array | int, length: int) -> Array:
+    """``array[start : start + length]``."""
+    return lax.dynamic_slice_in_dim(array, start, length, allow_negative_indices=False)
+
+
+def put_window(array: Array, start: Array | int, values: Array) -> Array:
+    """``array[start : start + len(values)] = values``."""
+    return lax.dynamic_update_slice_in_dim(array, values, start, 0, allow_negative_indices=False)
+
+
+def when(condition: Array, function: Callable[[T], T], value: T) -> T:
+    """``function(value) if condition else value``. Unlike `lax.cond`, it does not copy large arrays."""
+    return lax.while_loop(lambda c: c[0], lambda c: (jnp.bool_(False), function(c[1])), (condition, value))[1]
+
+
+def choose(condition: Array, yes: T, no: T) -> T:
+    """`jnp.where` for every array of two trees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+
+def bucket(length: int, least: int, factor: int = 2) -> int:
+    """The first of ``least * factor**i`` that holds `length`. Few array shapes mean few compilations."""
+    while least < length:
+        least *= factor
+    return least
+
+
+def padded(values: ArrayLike, length: int, fill: float = 0) -> NDArray[Any]:
+    """A copy of `values`, filled up to `length` along its first axis."""
+    values = np.asarray(values)
+    result = np.full((length, *values.shape[1:]), fill, values.dtype)
+    result[: len(values)] = values
+    return result

@@ -1,0 +1,75 @@
+"""What the samplers need from a prior."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bdd.errors import InputError
+
+Hyper = dict[str, Any]
+
+
+class Bins(NamedTuple):
+    """The bins of jump sizes, padded to a fixed length. A rate in the padding is always zero."""
+
+    used: Array  # how many bins are real
+    size: Array  # (bins,) mean signed size
+    width: Array  # (bins,) number of sizes
+
+    @property
+    def real(self) -> Array:
+        return jnp.arange(len(self.size)) < self.used
+
+    def sum(self, values: Array) -> Array:
+        """The sum over the real bins."""
+        return jnp.sum(jnp.where(self.real, values, 0.0))
+
+
+@dataclass(frozen=True)
+class Prior(ABC):
+    """A prior whose density, given its hyperparameters, is ``prod(nu ** (shape - 1)) * exp(tilt(nu))``.
+
+    Every field is a positive number. The methods that take `rng` run inside `one_kernel`.
+    """
+
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+                raise InputError(
+                    f"{type(self).__name__}({field.name}={value!r}) is not allowed. Pass a positive, finite number."
+                )
+            object.__setattr__(self, field.name, float(value))
+
+    @abstractmethod
+    def initial(self, nu: np.ndarray, signed: bool) -> Hyper:
+        """Hyperparameters from which to start a chain at the padded rates `nu`."""
+
+    @abstractmethod
+    def shape(self, hyper: Hyper) -> Any:
+        """The Gamma shape that all rates share."""
+
+    @abstractmethod
+    def tilt(self, hyper: Hyper, bins: Bins) -> Callable[[Array], Array]:
+        """The rest of the log density, as a function of nu."""
+
+    @abstractmethod
+    def update(
+        self, rng: Array, counts: Array, exposure: Array, log_nu: Array, hyper: Hyper, bins: Bins
+    ) -> tuple[Array, Array, Hyper]:
+        """Redraw log nu and the hyperparameters, given the jumps of each size in the total exposure."""
+
+    def refresh(self, rng: Array, log_nu: Array, hyper: Hyper, bins: Bins) -> tuple[Array, Hyper]:
+        """Optionally move the hyperparameters given nu alone. The collapsed kernel calls it before `update`."""
+        return rng, hyper

@@ -1,0 +1,51 @@
+"""Independent priors on the rate and the jump probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bdd.native.variates import log_gamma, log_gammas
+from bdd.priors.base import Bins, Hyper, Prior
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dirichlet(Prior):
+    """The prior under which Gugushvili, Mariucci and van der Meulen prove that the posterior contracts.
+
+    rate ~ Gamma(a, rate b) and, independently, jump_prob ~ Dirichlet(concentration, ..., concentration).
+    The theorem asks for `a` and `concentration` of at most 1.
+
+    Examples
+    --------
+    >>> Dirichlet(concentration=1)
+    Dirichlet(concentration=1.0, a=1.0, b=0.1)
+    """
+
+    name: ClassVar[str] = "dirichlet"
+    concentration: float = 0.5
+    a: float = 1.0
+    b: float = 0.1
+
+    def initial(self, nu: np.ndarray, signed: bool) -> Hyper:
+        return {}
+
+    def shape(self, hyper: Hyper) -> float:
+        return self.concentration
+
+    def tilt(self, hyper: Hyper, bins: Bins) -> Callable[[Array], Array]:
+        power = self.a - self.concentration * bins.used
+        return lambda nu: power * jnp.log(jnp.sum(nu)) - self.b * jnp.sum(nu)
+
+    def update(
+        self, rng: Array, counts: Array, exposure: Array, log_nu: Array, hyper: Hyper, bins: Bins
+    ) -> tuple[Array, Array, Hyper]:
+        rng, log_rate = log_gamma(rng, self.a + jnp.sum(counts))
+        rng, log_weights = log_gammas(rng, self.concentration + counts, bins.used)
+        return rng, log_rate - jnp.log(self.b + exposure) + jax.nn.log_softmax(log_weights), hyper

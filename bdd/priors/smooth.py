@@ -1,0 +1,125 @@
+"""A prior that shrinks the rates towards a curve that tapers with the size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bdd.native.loops import choose
+from bdd.native.variates import accepts, log_gammas, logistic, uniform
+from bdd.priors.base import Bins, Hyper, Prior
+
+_ROUNDS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smooth(Prior):
+    """For sizes that taper off: the rates scatter around a curve that is learned from the data.
+
+    nu_k ~ Gamma(a, rate a / M_k), with M_k = level * w_k / sum(w) and w_k = k ** -s * exp(-t * k).
+    log a, log level, s and t are normal around zero, with the standard deviations below. With signed
+    jumps k is the absolute size, and w_k of a negative size is multiplied by exp(skew).
+
+    Examples
+    --------
+    >>> Smooth(t_sd=0.1).t_sd
+    0.1
+    """
+
+    name: ClassVar[str] = "smooth"
+    log_a_sd: float = 2.5
+    log_level_sd: float = 2.0
+    s_sd: float = 2.0
+    t_sd: float = 0.5
+    skew_sd: float = 2.0
+
+    def initial(self, nu: np.ndarray, signed: bool) -> Hyper:
+        start = {"a": 1.0, "level": nu.sum(), "s": 1.0, "t": 0.0} | ({"skew": 0.0} if signed else {})
+        return {name: np.float64(value) for name, value in start.items()}
+
+    def shape(self, hyper: Hyper) -> Array:
+        return hyper["a"]
+
+    def tilt(self, hyper: Hyper, bins: Bins) -> Callable[[Array], Array]:
+        # The bound only keeps 0 * inf out of the sum, for rates that are zero in float64 anyway.
+        inverse_scale = jnp.exp(jnp.minimum(_log_inverse_scale(hyper, bins), 700))
+        return lambda nu: -jnp.sum(nu * inverse_scale)
+
+    def update(
+        self, rng: Array, counts: Array, exposure: Array, log_nu: Array, hyper: Hyper, bins: Bins
+    ) -> tuple[Array, Array, Hyper]:
+        """Metropolis steps on the hyperparameters with nu integrated out, then nu given them."""
+
+        def step(index: Array, carry: tuple[Array, Hyper, Array]) -> tuple[Array, Hyper, Array]:
+            rng, hyper, current = carry
+            rng, noise = logistic(rng)
+            rng, u = uniform(rng)
+            proposal = self._shifted(hyper, index % len(hyper), noise * jnp.exp(1 - 1.5 * u), counts, bins)
+            proposed = self._log_marginal(proposal, counts, exposure, bins)
+            rng, accepted = accepts(rng, proposed - current)
+            return rng, *choose(accepted, (proposal, proposed), (hyper, current))
+
+        start = (rng, hyper, self._log_marginal(hyper, counts, exposure, bins))
+        rng, hyper, _ = lax.fori_loop(0, _ROUNDS * len(hyper), step, start)
+        rng, log_draws = log_gammas(rng, hyper["a"] + counts, bins.used)
+        return rng, log_draws - jnp.logaddexp(_log_inverse_scale(hyper, bins), jnp.log(exposure)), hyper
+
+    def _log_marginal(self, hyper: Hyper, counts: Array, exposure: Array, bins: Bins) -> Array:
+        """Log density of (log a, log level, s, t, skew) and the counts, which are negative binomial."""
+        a = hyper["a"]
+        log_odds = jnp.log(exposure) - _log_inverse_scale(hyper, bins)
+        terms = lax.lgamma(a + counts) - lax.lgamma(a) - a * jax.nn.softplus(log_odds)
+        terms -= counts * jax.nn.softplus(-log_odds)
+        scores = [
+            jnp.log(a) / self.log_a_sd,
+            jnp.log(hyper["level"]) / self.log_level_sd,
+            hyper["s"] / self.s_sd,
+            hyper["t"] / self.t_sd,
+            hyper.get("skew", 0.0) / self.skew_sd,
+        ]
+        return bins.sum(terms) - sum(score**2 for score in scores) / 2
+
+    def _shifted(self, hyper: Hyper, which: Array, noise: Array, counts: Array, bins: Bins) -> Hyper:
+        """Shift one hyperparameter by `noise` times its standard deviation in a weighted regression on size.
+
+        The weights depend on the counts and on a only, and a's own step on neither, so the move is symmetric.
+        """
+        weight = jnp.where(bins.real, 1 / (1 / hyper["a"] + 1 / (counts + 0.01)), 0.0)
+
+        def centred(x: Array) -> Array:
+            return x - jnp.sum(weight * x) / jnp.sum(weight)
+
+        size, log_size = centred(jnp.abs(bins.size)), centred(jnp.log(jnp.abs(bins.size)))
+        t_precision = jnp.sum(weight * size**2) + self.t_sd**-2
+        # s and t trade off closely, so t follows s along their ridge.
+        ridge = jnp.sum(weight * size * log_size) / t_precision
+        s_precision = jnp.sum(weight * log_size**2) + self.s_sd**-2 - ridge**2 * t_precision
+
+        def step(index: int, precision: Array | float) -> Array:
+            return jnp.where(which == index, noise * lax.rsqrt(precision), 0.0)
+
+        shifted = {
+            "a": hyper["a"] * jnp.exp(step(0, 1.0)),
+            "level": hyper["level"] * jnp.exp(step(1, jnp.sum(weight) + self.log_level_sd**-2)),
+            "s": hyper["s"] + step(2, s_precision),
+            "t": hyper["t"] + step(3, t_precision) - ridge * step(2, s_precision),
+        }
+        if "skew" in hyper:
+            precision = jnp.sum(weight * centred(bins.size < 0) ** 2) + self.skew_sd**-2
+            shifted["skew"] = hyper["skew"] + step(4, precision)
+        return shifted
+
+
+def _log_inverse_scale(hyper: Hyper, bins: Bins) -> Array:
+    """log(a / M_k). A pooled bin weighs as much as that many sizes at its mean."""
+    size = jnp.abs(bins.size)
+    log_weight = jnp.log(bins.width) - hyper["s"] * jnp.log(size) - hyper["t"] * size
+    log_weight += hyper.get("skew", 0.0) * (bins.size < 0)
+    log_share = jax.nn.log_softmax(jnp.where(bins.real, log_weight, -jnp.inf))
+    return jnp.where(bins.real, jnp.log(hyper["a"] / hyper["level"]) - log_share, 0.0)
