@@ -90,7 +90,8 @@ def chf(
     min_jump, max_jump
         The ends of the grid. By default it covers the data and zero.
     start : (sizes,)
-        Rates to start from; by default those of CoF of order 1.
+        Rates to start from; by default those of CoF of order 1. Where zeros are scarce, a start that
+        matches the mean and variance is tried too, and the better fit is kept.
     solver
         "gauss-newton", or "steepest" for the paper's slower steepest descent.
 
@@ -110,10 +111,18 @@ def chf(
     sample = read_rows("x", x, exposure, frequency).compress()
     grid = Grid.choose(sample, jumps, spacing, min_jump, max_jump)
     design = _arrange(sample, grid)
-    start = Lattice.of(sample, grid, 1).first_order() if start is None else grid.checked_start(start)
     weights = padded(sample.frequency[None], len(design.values))
-    fits = run(_fit_each, design, weights, grid.pad(start), solver)
-    fields = shared_fields(core.Solution(*(field[0] for field in fits)), grid, sample)
+
+    def fit_from(rates: NDArray[np.float64]) -> dict[str, Any]:
+        fits = run(_fit_each, design, weights, grid.pad(rates), solver)
+        return shared_fields(core.Solution(*(field[0] for field in fits)), grid, sample)
+
+    first = Lattice.of(sample, grid, 1).first_order() if start is None else grid.checked_start(start)
+    fields = fit_from(first)
+    if start is None and crowding_notes(sample, fields["rate"] * sample.mean_exposure):
+        # CoF of order 1 finds about one jump an observation at most. From there, many can be out of reach.
+        other = fit_from(_match_moments(sample, grid))
+        fields = other if other["loss"] < 0.99 * fields["loss"] else fields
     return announce(
         ChfEstimate(
             method="ChF",
@@ -124,6 +133,18 @@ def chf(
             **fields,
         )
     )
+
+
+def _match_moments(sample: Sample, grid: Grid) -> NDArray[np.float64]:
+    """Rates at one size, or at the smallest of each sign, with about the data's mean and variance."""
+    steps, exposure = sample.values / grid.spacing, sample.frequency @ sample.exposure
+    mean = sample.frequency @ steps / exposure
+    variance = sample.frequency @ (steps - mean * sample.exposure) ** 2 / exposure
+    sizes = grid.multiples
+    if sizes[0] < 0 < sizes[-1]:
+        return np.where(np.abs(sizes) == 1, np.maximum(variance + mean * sizes, 0) / 2, 0)
+    nearest = sizes[np.abs(mean * sizes - variance).argmin()]
+    return np.where(sizes == nearest, max(mean / nearest, 0), 0)
 
 
 def _arrange(sample: Sample, grid: Grid) -> _Design:

@@ -150,7 +150,7 @@ def jump_cdf(
             status=status,
             notes=notes,
             n=sample.n,
-            points=spacing * np.arange(1, last + 1),
+            points=spacing * np.arange(1, last + 1, dtype=np.float64),
             cdf=_accumulate(prob[None], repair)[0],
             rate=rate,
             repair=repair,

@@ -32,7 +32,7 @@ _REFINEMENT = 8
 class Lattice:
     """The data counted on a lattice, and the other arguments of `core.cof`."""
 
-    counts: NDArray[np.float64]
+    counts: NDArray[Any]
     jumps: NDArray[np.float64]
     length: int
     settings: dict[str, Any]
@@ -67,7 +67,7 @@ class Lattice:
 
     def first_order(self) -> NDArray[np.float64]:
         """The rates of order 1. That problem is convex, so it needs no start itself."""
-        return self.fit(np.zeros(1), order=1).nu
+        return np.asarray(self.fit(np.zeros(1), order=1).nu)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

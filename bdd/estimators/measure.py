@@ -93,4 +93,4 @@ def shared_fields(fit: core.Solution, grid: Grid, sample: Sample) -> dict[str, A
 
 def draws(fits: core.Solution, sizes: int) -> tuple[NDArray[Any], ...]:
     """A batch of refits as rows of the rate and each nu, and their statuses."""
-    return np.column_stack([fits.rate, fits.nu[:, :sizes]]), fits.status
+    return np.column_stack([fits.rate, fits.nu[:, :sizes]]), np.asarray(fits.status)

@@ -18,6 +18,7 @@ from bdd.estimators.core.support import Solution, constrained_newton_step, restr
 SOLVERS = ("gauss-newton", "steepest")
 _ARMIJO = 1e-4
 _SHORTEST = 1e-14
+_PATIENCE = 20
 
 
 class _Descent(NamedTuple):
@@ -107,10 +108,22 @@ def _gauss_newton(
         # One step is always taken: with very rare jumps, the gradient is below tolerance from the start.
         optimal = jnp.all((gradient >= -tolerance) & ((gradient <= tolerance) | (mass == 0)))
         optimal &= state.iterations >= 0
+        # Large residuals make Gauss-Newton crawl or zigzag. Once it is late, correct it by the last step.
+        matrix = _secant(matrix, mass - state.mass, gradient - state.gradient, state.iterations >= _PATIENCE)
         direction = lax.cond(optimal, lambda: mass, lambda: constrained_newton_step(mass, gradient, matrix))
         return _Descent(mass, loss, gradient, direction, real(1.0), state.iterations + 1, optimal)
 
     return _descend(evaluate, plan, lambda s: s.length * s.direction, start, length=1.0, limit=200)
+
+
+def _secant(matrix: Array, step: Array, change: Array, wanted: Array) -> Array:
+    """Powell's damped BFGS update: match the gradient's `change` along `step`, and stay positive definite."""
+    expected = matrix @ step
+    modelled, seen = step @ expected, step @ change
+    share = jnp.where(seen >= 0.05 * modelled, 1, 0.95 * modelled / (modelled - seen))
+    change = share * change + (1 - share) * expected
+    updated = matrix - jnp.outer(expected, expected) / modelled + jnp.outer(change, change) / (step @ change)
+    return jnp.where(wanted & (modelled > 0), updated, matrix)
 
 
 def _descend(
