@@ -1,0 +1,28 @@
+"""The `bdd` command. Each subcommand has its own file."""
+
+import click
+
+from bdd._version import __version__
+from bdd.cli.inspect import inspect
+from bdd.cli.status import Commands
+
+__all__ = ["main"]
+
+
+@click.group(cls=Commands, commands=[inspect], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="bdd")
+def main() -> None:
+    """From totals per period, infer how often events happen and how large each is.
+
+    \b
+    Examples:
+      bdd inspect sales.csv
+      bdd inspect policies.xlsx --total claims --exposure years
+
+    \b
+    Exit status:
+      0  success
+      1  a fault in bdd or the system, or an interruption
+      2  bad input or usage
+      3  a fit did not converge
+    """

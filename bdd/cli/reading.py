@@ -1,0 +1,72 @@
+"""The FILE argument and the reading options, shared by every subcommand that reads data."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+import pandas as pd
+
+from bdd.data.files import read
+from bdd.data.files.options import BLANK_RULES
+
+
+def _column(text: str, *, multiple: bool = False) -> dict[str, Any]:
+    return {"metavar": "COLUMN", "help": text, "multiple": multiple}
+
+
+# Keyed by the argument of `read` that each flag sets.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "total": _column("The totals. Default: the column called total, or the only one with numbers."),
+    "exposure": _column("The time, area or dose behind each total."),
+    "frequency": _column("How many observations share each row."),
+    "censored": _column("True where a row means 'this total or more'."),
+    "by": _column("Tells series apart. Repeat it for several columns.", multiple=True),
+    "ignore": _column("Leave this column out. Repeat it for several.", multiple=True),
+    "wide": {"is_flag": True, "help": "Each row is a series, and each column a period."},
+    "blank": {
+        "type": click.Choice(BLANK_RULES),
+        "help": "A blank is not observed (drop), or is zero. With all-zero, also at a series' ends.",
+    },
+    "cumulative": _column("A running total, in place of --total."),
+    "time": _column("The dates or times of the running total."),
+    "start": {
+        "metavar": "TIME",
+        "help": "When the running total was zero. Default: count from the first row.",
+    },
+    "unit": {"metavar": "DURATION", "help": "One unit of exposure between dates, such as 1h. Default: 1D."},
+    "dayfirst": {"is_flag": True, "help": "Whether 01/02/2024 is in February."},
+    "sheet": {"metavar": "SHEET", "help": "The sheet of a workbook, by name or position."},
+    "header": {"type": int, "metavar": "LINE", "help": "The line with the column names, or 0 for none."},
+    "footer": {
+        "type": int,
+        "metavar": "ROWS",
+        "help": "Closing rows to leave out. 0 keeps even a 'Total' row.",
+    },
+    "sep": {"metavar": "CHAR", "help": "The separator, such as ';', tab or space."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
+    "encoding": {"metavar": "NAME", "help": "The text encoding, such as cp1251."},
+}
+
+
+def reads_file(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command FILE and the reading options. It gets the result of `read` as its first argument."""
+
+    @functools.wraps(command)
+    def run(file: str, **arguments: Any) -> Any:
+        frame = read(file, **{name: arguments.pop(name) for name in _OPTIONS})
+        return command(frame, **arguments)
+
+    for name, settings in reversed(_OPTIONS.items()):
+        flag = f"--{name}/--no-{name}" if settings.get("is_flag") else f"--{name}"
+        click.option(flag, default=None, **settings)(run)
+    return click.argument("file")(run)
+
+
+def series_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns of a frame from `read` that --by chose."""
+    return [
+        name for name in frame.attrs["columns"] if name not in ("total", "exposure", "frequency", "censored")
+    ]

@@ -1,0 +1,105 @@
+"""What a single cell of text can mean."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+# Spreadsheets' and statistics packages' ways to write "no value", in lower case.
+MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--"})
+
+_PLAIN = str.maketrans(
+    {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+    | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
+    | dict.fromkeys("\xa0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
+    | {"\u2019": "'", "\u2265": ">="}
+)
+_CURRENCY = re.compile(r"^([-+(]?)[$€£¥₹] ?| ?[$€£¥₹](?=\)?$)")
+_NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
+_OPEN_CLASS = re.compile(
+    r"(?:>=|at least) ?(?P<a>.+)|(?P<b>.+?) ?(?:\+|(?:or|and|&) (?:more|over|above|up|greater|higher))"
+    r"|(?:>|more than|over|above) ?(?P<beyond>.+)",
+    re.IGNORECASE,
+)
+_MONTH = (
+    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+)
+_DATE = re.compile(
+    rf"(?:\d{{4}}([-/.])\d\d?(?:\1\d\d?)|\d{{4}}[-/]\d\d?|\d\d?/\d{{4}}|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}"
+    rf"|(?:\d\d?[- .]*)?{_MONTH}[-. ,]*\d[\d, ]*?)(?:[T ,]+\d\d?:\d\d.*)?|\d\d?:\d\d(?::[\d.]+)?",
+    re.IGNORECASE,
+)
+_PERIOD = re.compile(
+    rf"{_MONTH}|(?:[a-z]{{1,2}}|week|month|day|year|period|quarter)?[ _.]?\d+(?:[-_/. ]?[mqw]?\d+){{0,2}}",
+    re.IGNORECASE,
+)
+
+
+def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
+    # Groups of two before the last group of three are the Indian lakh and crore.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    ungrouped = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:{ungrouped}|(?:{grouped})(?:[{mark}]\d*)?)")
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def plain(text: str) -> str:
+    """Text with typographic signs and spaces replaced by their keyboard forms."""
+    return (text if text.isascii() else text.translate(_PLAIN)).strip()
+
+
+def key(name: str) -> str:
+    """A column name without its case, spaces and the marks that programs put in their place."""
+    return re.sub(r"[\s_.#\"'\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def bare_key(name: str) -> str:
+    """`key`, without a closing unit in brackets: 'Exposure (years)' is 'exposure'."""
+    return re.sub(r"(?<=.)[(\[].*[)\]]$", "", key(name))
+
+
+def number(text: str, mark: str) -> float | None:
+    """The value of `plain` text whose decimal mark is `mark`, or None if it is no number."""
+    if not _NUMBER[mark].fullmatch(text):
+        text = _CURRENCY.sub(r"\1", text)
+        if negative := _NEGATIVE.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
+        if not _NUMBER[mark].fullmatch(text):
+            return None
+    try:
+        return float(text.translate(_TO_PYTHON[mark]))
+    except ValueError:
+        return None
+
+
+def open_class(text: str) -> tuple[str, int] | None:
+    """For a class such as '7+' or '>6', its number and what to add to reach the least total in it."""
+    match = _OPEN_CLASS.fullmatch(text)
+    if match is None:
+        return None
+    return match["a"] or match["b"] or match["beyond"], int(match["beyond"] is not None)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number or an open class, under either decimal mark."""
+    text = plain(cell)
+    if found := open_class(text):
+        text = found[0]
+    return number(text, ".") is not None or number(text, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    return plain(cell).lower() in MISSING
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(plain(cell)) is not None
+
+
+def is_period(name: str) -> bool:
+    """Whether a column name stands for a period: '2024-01', 'Jan', 'week 3', 'X1998.01'."""
+    return is_date(name) or _PERIOD.fullmatch(plain(name)) is not None

@@ -1,0 +1,180 @@
+"""`read`: the steps from a file to a table that `bdd.fit` accepts."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Sequence
+from typing import IO, Any, Literal
+
+import pandas as pd
+
+from bdd.data.files import review
+from bdd.data.files.assemble import assemble
+from bdd.data.files.delimited import Delimited
+from bdd.data.files.grid import Grid
+from bdd.data.files.header import Layout, find_layout
+from bdd.data.files.margins import trim
+from bdd.data.files.options import ROLES, Options, choice, choices, separator
+from bdd.data.files.roles import Roles, assign
+from bdd.data.files.source import as_utf8, load, source_name
+from bdd.data.files.wording import option
+from bdd.data.files.workbook import Sheet
+from bdd.errors import InputError
+
+
+def read(
+    source: str | os.PathLike[str] | IO[Any],
+    *,
+    total: str | int | None = None,
+    exposure: str | int | None = None,
+    frequency: str | int | None = None,
+    censored: str | int | None = None,
+    by: str | int | Sequence[str | int] | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
+    wide: bool | None = None,
+    blank: Literal["drop", "zero", "all-zero"] | None = None,
+    cumulative: str | int | None = None,
+    time: str | int | None = None,
+    start: str | float | datetime.date | None = None,
+    unit: str | datetime.timedelta | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    footer: int | None = None,
+    sep: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    r"""Read totals from a CSV, TSV or xlsx file, ready for `bdd.fit` or `bdd.fit_many`.
+
+    What the file itself shows is worked out and noted. Where it can be read in two ways, the error
+    names the option that settles it. Columns and sheets are chosen by name, whatever the case and
+    spacing, or by position, counting from 1.
+
+    Parameters
+    ----------
+    source
+        A path, ``"-"`` for standard input, or an open file.
+    total
+        The column of totals. By default the one called total, or the only one with numbers.
+        A class such as ``7+`` is read as censored.
+    exposure, frequency, censored
+        These columns. By default those with these names, if there are any.
+    by
+        The column or columns that tell series apart. A cell that is blank or no number is then kept as
+        NaN, so that it stops only its own series.
+    ignore
+        Columns to leave out, whatever they are called.
+    wide
+        Whether each row is a series and each column a period. By default it is so if `by` is given and
+        the columns are named like periods.
+    blank
+        What a blank or NA means: ``"drop"`` not observed, ``"zero"`` zero. Blanks at the ends of a
+        series are not observed, unless this is ``"all-zero"``.
+    cumulative, time
+        The column of a running total, in place of `total`, and that of its dates or times. Their steps
+        become the totals and exposures.
+    start
+        The time at which the running total was zero. By default, counting starts from the first row.
+    unit
+        For dates, the duration of one unit of exposure, such as ``"1h"``. By default one day.
+    dayfirst
+        Whether 01/02/2024 is in February.
+    sheet
+        The sheet of a workbook.
+    header
+        The line that holds the column names, or 0 if there is none.
+    footer
+        How many closing rows to leave out. 0 keeps even rows that look like sums.
+    sep, decimal, encoding
+        The separator, the decimal mark and the text encoding.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the file's line numbers. It has the `by` columns as text, ``period`` for a wide table,
+        ``total``, and where present ``exposure``, ``frequency`` and ``censored``. Totals are integers if
+        all are whole, else floats. ``attrs`` holds ``"source"``, the file's name; ``"columns"``, the
+        header behind each column; and ``"notes"``, sentences on what was skipped, inferred or ignored.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import io
+    >>> frame = read(io.StringIO("Plants;Plots\n0;274\n1;71\n2+;155"), total="plants", frequency="plots")
+    >>> frame.reset_index()
+       line  total  frequency  censored
+    0     2      0        274     False
+    1     3      1         71     False
+    2     4      2        155      True
+    >>> frame.attrs["columns"]
+    {'total': 'Plants', 'frequency': 'Plots'}
+    """
+    given = zip(ROLES, (total, cumulative, time, exposure, frequency, censored), strict=True)
+    options = Options(
+        roles={role: choice(role, value) for role, value in given if value is not None},
+        by=choices("by", by),
+        ignore=choices("ignore", ignore),
+        wide=wide,
+        blank=blank,
+        start=start,
+        unit=unit,
+        dayfirst=dayfirst,
+        sheet=None if sheet is None else choice("sheet", sheet),
+        header=header,
+        footer=footer,
+        sep=separator(sep),
+        decimal=decimal,
+        encoding=encoding,
+    )
+    name = source_name(source)
+    try:
+        frame = _read(source, options)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+    frame.attrs["source"] = name
+    return frame
+
+
+def _read(source: Any, options: Options) -> pd.DataFrame:
+    notes: list[str] = []
+    grid, encoding_assumed = _open(source, options, notes)
+    layout = find_layout(grid, options, notes)
+    roles = assign(layout, options, notes)
+    body = grid.body(layout.first, len(layout.names), roles.numeric, roles.text)
+    body = trim(body, layout.names, roles.values, options, notes)
+    frame = assemble(body, grid.sep, layout, roles, options, notes)
+    review.check_frequency(frame, layout, roles, options)
+    if encoding_assumed:
+        review.check_labels(frame, roles)
+    review.remark(frame, roles, notes)
+    frame.attrs = {"columns": _headers(layout, roles), "notes": notes}
+    return frame
+
+
+def _open(source: Any, options: Options, notes: list[str]) -> tuple[Grid, bool]:
+    """The file's cells, and whether its encoding had to be assumed. Content decides, not the file's name."""
+    content = load(source)
+    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+        return Sheet(content, options, notes), False
+    if options.sheet is not None:
+        raise InputError(f"This is a text file, which has no sheets. Drop {option('sheet')}.")
+    data, assumed = as_utf8(content, options, notes)
+    return Delimited(data, options, notes), assumed
+
+
+def _headers(layout: Layout, roles: Roles) -> dict[str, str]:
+    headers = {name: layout.title(position) for name, position in roles.by.items()}
+    if roles.periods:
+        headers["total"] = f"{layout.title(roles.periods[0])} to {layout.title(roles.periods[-1])}"
+    for role in ROLES:
+        if role in roles.single:
+            headers[{"cumulative": "total", "time": "exposure"}.get(role, role)] = layout.title(
+                roles.single[role]
+            )
+    return headers

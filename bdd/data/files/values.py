@@ -1,0 +1,186 @@
+"""From cells to numbers, flags and labels."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.files.cells import is_date, is_missing, number, open_class, plain
+from bdd.data.files.grid import HEAD_ROWS, distinct
+from bdd.data.files.options import Options
+from bdd.data.files.wording import count, option, quote
+from bdd.errors import InputError
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+_FLAGS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja", "oui"], 1.0)
+_FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein", "non"], 0.0)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of a table, able to say where each of its cells is.
+
+    Attributes
+    ----------
+    title
+        What to call the column, or for a wide table each of the columns that take turns in `cells`.
+    """
+
+    cells: pd.Series
+    title: list[str]
+
+    def where(self, bad: np.ndarray) -> str:
+        """The place and content of the first cell where `bad` holds, and how many more there are."""
+        row = int(bad.argmax())
+        cell = self.cells.iloc[row]
+        content = "is blank" if pd.isna(cell) or not plain(str(cell)) else f"is {quote(str(cell).strip())}"
+        others = int(bad.sum()) - 1
+        more = f" (and {count(others, 'more cell')})" if others else ""
+        return f"{self.title[row % len(self.title)]} on line {self.cells.index[row]} {content}{more}"
+
+    def refuse(self, bad: np.ndarray, remedy: str) -> None:
+        if bad.any():
+            raise InputError(f"{self.where(bad)}. {remedy}")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`values` is NaN where a cell is `blank` or cannot be read. `opened` marks classes such as '7+'."""
+
+    values: np.ndarray
+    blank: np.ndarray
+    opened: np.ndarray
+
+    @property
+    def unreadable(self) -> np.ndarray:
+        return np.isnan(self.values) & ~self.blank
+
+
+class NumberReader:
+    """Reads the numeric columns of one table, whose other columns may reveal its decimal mark."""
+
+    def __init__(self, body: pd.DataFrame, sep: str | None, options: Options, notes: list[str]) -> None:
+        self._body, self._sep, self._decimal, self._notes = body, sep, options.decimal, notes
+
+    def read(self, column: Cells, *, whole: bool = False) -> Numbers:
+        """`whole` says that the column holds counts, which can settle what '1.200' means."""
+        if column.cells.dtype.kind == "f":
+            values = column.cells.to_numpy()
+            return Numbers(
+                np.where(np.isinf(values), np.nan, values), np.isnan(values), np.zeros(len(values), bool)
+            )
+        cells, codes = distinct(column.cells)
+        present = np.bincount(codes, minlength=len(cells)) > 0
+        point, comma, opened = np.array([_readings(cell) for cell in cells]).T
+        mark = self._decimal or self._find_mark(
+            column, np.where(present, [point, comma], np.nan), codes, whole
+        )
+        values = point if mark == "." else comma
+        blank = np.array([isinstance(cell, str) and is_missing(cell) for cell in cells])
+        bracketed = np.array([str(cell).strip().startswith("(") for cell in cells]) & (values < 0) & present
+        if bracketed.any():
+            self._notes.append(f"Read brackets as a minus sign: {column.where(bracketed[codes])}.")
+        return Numbers(np.where(np.isinf(values), np.nan, values)[codes], blank[codes], (opened > 0)[codes])
+
+    def _find_mark(self, column: Cells, readings: np.ndarray, codes: np.ndarray, whole: bool) -> str:
+        point, comma = readings
+        only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
+        doubtful = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
+        if only_point.any() and only_comma.any():
+            raise InputError(
+                f"{column.where(only_point[codes])}, but {column.where(only_comma[codes])}. "
+                "Write all numbers with the same decimal mark."
+            )
+        if not doubtful.any():
+            return "," if only_comma.any() else "."
+        first = int(doubtful[codes].argmax())
+        text, values = (
+            str(column.cells.iloc[first]).strip(),
+            dict(zip(".,", readings[:, codes[first]], strict=True)),
+        )
+        marks = {mark for mark, only in ((".", only_point), (",", only_comma)) if only.any()}
+        if not marks and whole:
+            marks = {
+                mark for mark, found in zip(".,", readings, strict=True) if (found[doubtful] % 1 == 0).all()
+            }
+        if len(marks) != 1:
+            marks = self._marks_elsewhere() or ({"."} if self._sep == "," else set())
+        if len(marks) != 1:
+            raise InputError(
+                f"{column.where(doubtful[codes])}. Is that {values['.']:g} or {values[',']:g}? Pass the "
+                f"decimal mark: {option('decimal', '.')} for the first, or {option('decimal', ',')} for the "
+                "second."
+            )
+        mark = marks.pop()
+        if mark == "," or "," in text:
+            self._notes.append(
+                f"Took the {_MARK_NAMES[mark]} as the decimal mark, so {quote(text)} on line "
+                f"{column.cells.index[first]} is {values[mark]:g}; {option('decimal')} overrides this."
+            )
+        return mark
+
+    def _marks_elsewhere(self) -> set[str]:
+        marks = set()
+        for position in self._body:
+            cells = self._body[position]
+            if cells.dtype.kind != "f":
+                seen = (cell for cell in islice(cells.cat.categories, HEAD_ROWS) if isinstance(cell, str))
+                found = [_readings(cell)[:2] for cell in seen]
+                valid = [(not np.isnan(point), not np.isnan(comma)) for point, comma in found]
+                # A stray '1,2' in a column of words is no evidence.
+                if 2 * sum(map(any, valid)) > len(valid):
+                    marks |= {"." if point else "," for point, comma in valid if point != comma}
+        return marks
+
+
+def _readings(cell: str | float) -> tuple[float, float, bool]:
+    """A cell's value under a decimal point and under a decimal comma, and whether it is an open class."""
+    if not isinstance(cell, str) or cell.isdecimal():
+        return float(cell), float(cell), False
+    text = plain(cell)
+    found = open_class(text)
+    text, step = found or (text, 0)
+    point, comma = (np.nan if (value := number(text, mark)) is None else value + step for mark in ".,")
+    return point, comma, found is not None
+
+
+def remedy(cell: object, options: Options) -> str:
+    """What to do about a cell that should be a number and is not."""
+    text = plain(str(cell))
+    if text.startswith("="):
+        return "That is a formula without its result. Open the file in a spreadsheet program and save it."
+    if options.decimal and any(number(text, mark) is not None for mark in ".,"):
+        return f"That is not a number under {option('decimal', options.decimal)}."
+    if re.fullmatch(r"\d+ ?(-|to) ?\d+|<=? ?\d+", text):
+        return "A class must be one total, or open at the top like '7+'. List each total on its own row."
+    if is_date(text):
+        return "That is a date, not a number. Choose another column, or correct the cell."
+    return (
+        f"That is not a finite number. Correct it; if the line is no part of the table, "
+        f"{option('header')} and {option('footer')} say where the table starts and ends."
+    )
+
+
+def flags(column: Cells) -> Numbers:
+    """True and false as 1 and 0. Where only the true cells are marked, a blank is false."""
+    cells, codes = distinct(column.cells)
+    values = np.array([_FLAGS.get(plain(str(cell)).lower(), np.nan) for cell in cells])[codes]
+    blank = np.array([is_missing(str(cell)) for cell in cells])[codes]
+    if not (values == 0).any():
+        empty = np.array([not str(cell).strip() for cell in cells])[codes]
+        values[empty], blank[empty] = 0, False
+    return Numbers(values, blank, np.zeros(len(values), bool))
+
+
+def labels(column: Cells) -> pd.Categorical:
+    """Text as it stands, but for outer spaces and the two ways to store an accent."""
+    cells, codes = distinct(column.cells)
+    merged, names = pd.factorize(
+        np.array([unicodedata.normalize("NFC", str(c).strip()) for c in cells], object)
+    )
+    return pd.Categorical.from_codes(merged[codes], names)
