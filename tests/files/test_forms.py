@@ -80,6 +80,8 @@ def test_each_form_gives_the_clean_table(parse, form):
         "total\n3.0\n0.0\n1.200E+03\n",
         "total\n3,0\n0,0\n1200,0\n",
         "date,claims\n2024-01-01,3\n2024-01-02,0\n2024-01-03,1200\n",
+        "Frequency,daily\ndate,claims\n2024-01-01,3\n2024-01-02,0\n2024-01-03,1200\n",
+        "id,total\n1,3\n2,0\n3,1200\nAll,1203\n",
         "total,remark\n3\n0\n1200,checked\n",
         "total,sizes\n3,1;1;1\n0,\n1200,600;600\n",
     ],

@@ -37,6 +37,10 @@ from bdd.data.files import read
         ("total,plots\n0,9\n1,4\n2,1\n3,1", "frequency='plots'", {"frequency": 2}, [0, 1, 2, 3]),
         ("kicks,total\n0,9\n1,4\n2+,1", "total='kicks'", {"total": 1, "frequency": 2}, [0, 1, 2]),
         ("cumulative\n1\n4\n4", "cumulative='cumulative'", {"cumulative": 1}, [3, 0]),
+        ("total,exposure_days\n1,2", "exposure='exposure_days'", {"exposure": 2}, [1]),
+        ("total,is_censored\n1,no", "ignore='is_censored'", {"ignore": 2}, [1]),
+        ("total,exposure\n1,high", "ignore=", {"ignore": 2}, [1]),
+        ("0 3 1", "wide=True and header=0", {"wide": True, "header": 0}, [0, 3, 1]),
         ("a:total\nx:1\ny:2", "sep=", {"sep": ":"}, [1, 2]),
     ],
 )
@@ -65,6 +69,7 @@ def test_the_option_in_the_question_settles_it(parse, text, question, answer, to
         ("total;exposure\n1;0.5\n1;0,5", {}, "line 2.*line 3.*same decimal mark"),
         ("total\n0.5", {"decimal": ","}, "not a number under decimal=','"),
         ("total,exposure\n3,1\n1,200,1\n4,1", {}, "Line 3 has 3 cells"),
+        ("total,exposure\n1,0,5\n2,1,5", {}, "Line 2 has 3 cells"),
         ('total,remark\n3,"open\n4,\n5,', {}, "Line 2 opens a quote"),
         ("a,b\n1,2", {"total": "c"}, "total='c' matches no column. Pass one of 'a', 'b'"),
         ("a,b\n1,2", {"total": 0}, "position from 1 to 2"),

@@ -132,9 +132,10 @@ def _settle(
     if bad.any():
         if not options.by or 2 * bad.sum() > kept.sum():
             cell = column.cells.iloc[int(bad.argmax())]
-            column.refuse(
-                bad, "Write true or false, or 1 or 0." if role == "censored" else remedy(cell, options)
-            )
+            advice = "Write true or false, or 1 or 0." if role == "censored" else remedy(cell, options)
+            if role != "total" and role not in options.roles:
+                advice += f" If this is not the {role} column, leave it out with {option('ignore')}."
+            column.refuse(bad, advice)
         notes.append(f"Kept as missing what cannot be read: {column.where(bad)}.")
         values = np.where(bad, np.nan, values)
     if role in ("exposure", "frequency") and not options.by:

@@ -73,7 +73,6 @@ class Delimited:
         """
         sample = [row for row in self.head if row.line >= first]
         columns = [{row.cell(position) for row in sample} - {""} for position in range(width)]
-        varied = [position for position, cells in enumerate(columns) if 4 * len(cells) > len(sample)]
         mark = self._decimal or self._evident_mark(set().union(*(columns[position] for position in numeric)))
         closing = [
             cell.strip('" ') for cell in re.split(r"[\n\t,;|]", self._data[-4096:].decode(errors="ignore"))
@@ -81,17 +80,18 @@ class Delimited:
         labelled = any(SUM_LABEL.fullmatch(cell) for cell in chain(closing, *columns))
         safe = ["category"] * width
         quick = list(safe)
-        for position in varied:
+        for position, cells in enumerate(columns):
+            varied = 4 * len(cells) > len(sample)
             if position in numeric:
-                quick[position] = "float64" if mark else "category"
-            elif position not in text and not labelled:
+                fractions = any(mark in cell for cell in cells) if mark else False
+                quick[position] = "float64" if mark and (varied or fractions) else "category"
+            elif varied and position not in text and not labelled:
                 quick[position] = "S1"
         return [(quick, mark or "."), (safe, ".")] if quick != safe else [(safe, ".")]
 
     def _evident_mark(self, cells: set[str]) -> str | None:
-        marks = {
-            m for m, other in (".,", ",.") for c in cells if number(c, other) is None is not number(c, m)
-        }
+        fitting = ([mark for mark in ".," if number(cell, mark) is not None] for cell in cells)
+        marks = {found[0] for found in fitting if len(found) == 1}
         if not marks and self.sep == ",":
             return "."
         return marks.pop() if len(marks) == 1 else None
@@ -101,6 +101,8 @@ class Delimited:
         width = len(types)
         sep = self.sep or _NO_SEPARATOR
         header = sep.join(map(str, range(width + 1))).encode()
+        # With floats alone, a row of NA could not be told from an empty one.
+        missing = ["", "NA", "NaN", "nan"] if "category" in types else [""]
         frame = pd.read_csv(
             io.BytesIO(header + b"\n" + (sep * width).encode() + b"\n" + data),
             sep=sep,
@@ -110,7 +112,7 @@ class Delimited:
             skipinitialspace=True,
             skip_blank_lines=False,
             keep_default_na=False,
-            na_values={str(position): [""] for position, kind in enumerate(types) if kind == "float64"},
+            na_values={str(position): missing for position, kind in enumerate(types) if kind == "float64"},
         ).iloc[1:]
         frame.columns = range(width + 1)
         if (frame.pop(width).to_numpy() != b"").any():

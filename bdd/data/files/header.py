@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from bdd.data.files.cells import bare_key, is_date, is_missing, is_number, key
 from bdd.data.files.grid import Grid, Row
-from bdd.data.files.options import ROLES, Choice, Options
+from bdd.data.files.options import Choice, Options
 from bdd.data.files.wording import lines, listing, option, quote
 from bdd.errors import InputError
 
@@ -168,7 +168,7 @@ def _named_header(rows: list[Row], is_data: list[bool], options: Options) -> int
     for index, row in enumerate(rows[:_LONGEST_PREAMBLE]):
         keys = set(map(bare_key, row.filled))
         # A wide table may have numbers for names, but a 'Total' beside numbers is a sum.
-        found = keys & (asked - {"total"} if is_data[index] else asked | set(ROLES))
+        found = keys & (asked - {"total"} if is_data[index] else asked | {"total"})
         above = sum(is_data[:index])
         if above and (len(row.filled) == 1 or above >= sum(is_data[index + 1 :])):
             continue
@@ -244,5 +244,6 @@ def _holds_units(row: Row, below: Row, numeric: list[int]) -> bool:
 
 def _has_row_names(names: list[str], sample: list[Row], quoted: bool) -> bool:
     """R's write.table gives the row names no header, which leaves the header one cell short."""
+    numbered = len(sample) > 4 and _counts_up(sample)
     longer = all(len(row.cells) == len(names) + 1 and row.cells[-1] for row in sample)
-    return longer and len({row.cell(0) for row in sample}) == len(sample) and (quoted or _counts_up(sample))
+    return longer and len({row.cell(0) for row in sample}) == len(sample) and (quoted or numbered)

@@ -165,8 +165,8 @@ def _without_bare_sum(body: pd.DataFrame, values: list[int], notes: list[str]) -
     terms = np.count_nonzero(amounts[:-1])
     if terms < 2 or not np.isclose(amounts[:-1].sum(), amounts[-1], rtol=1e-9):
         return body
-    last, before = row_at(body, len(body) - 1), row_at(body, len(body) - 2)
-    if any(old and not new and not is_number(old) for old, new in zip(before.cells, last.cells, strict=True)):
+    last = row_at(body, len(body) - 1)
+    if any(_lacks_label(body[column], last.cells[column]) for column in body if column not in values):
         return _without(body, [len(body) - 1], "which has no label and is the sum of the rows above", notes)
     if terms >= _CONVINCING and amounts.min() >= 0:
         raise InputError(
@@ -175,6 +175,11 @@ def _without_bare_sum(body: pd.DataFrame, values: list[int], notes: list[str]) -
             "observation."
         )
     return body
+
+
+def _lacks_label(cells: pd.Series, last: str) -> bool:
+    """Whether the last cell is blank, or says 'All', in a column that labels every other row."""
+    return last.lower() in ("", "all", "overall") and not blank(cells)[:-1].any() and cells.iloc[-2] != last
 
 
 def _amounts(cells: pd.Series) -> np.ndarray:

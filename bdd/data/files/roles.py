@@ -84,6 +84,7 @@ def assign(layout: Layout, options: Options, notes: list[str]) -> Roles:
             _find_periods(layout, roles)
         elif "total" not in roles.single:
             _find_total(layout, roles, notes)
+        _ask_about_near_names(layout, roles)
     if roles.unused:
         notes.append(f"Did not use {listing(map(layout.shown, roles.unused))}.")
     return roles
@@ -138,6 +139,19 @@ def _take_by_header(role: str, layout: Layout, roles: Roles, notes: list[str]) -
         notes.append(f"Took {layout.shown(found[0])} as the {role} column, because of its name.")
 
 
+def _ask_about_near_names(layout: Layout, roles: Roles) -> None:
+    """Leaving out a column such as 'exposure_days' would change the answer, so the user must decide."""
+    for role, stem in (("exposure", "expos"), ("censored", "censor")):
+        for position in roles.unused if role not in roles.single else ():
+            numbers = role == "censored" or any(map(is_number, layout.cells(position)))
+            if numbers and stem in bare_key(layout.names[position]):
+                choice = layout.choice(position)
+                raise InputError(
+                    f"Is {layout.shown(position)} the {role} column? Pass {option(role, choice)} if so, or "
+                    f"else {option('ignore', choice)}."
+                )
+
+
 def _may_hold_numbers(layout: Layout, position: int) -> bool:
     cells = layout.cells(position)
     return any(map(is_number, cells)) or all(
@@ -174,6 +188,8 @@ def _which_column(layout: Layout, roles: Roles, candidates: list[int]) -> str:
     )
     if len(_period_columns(layout, roles)) > 2:
         return f"{message}. If each row is a series, name the column that labels it with {option('by')}."
+    if not any(layout.names) and len(layout.sample) == 1:
+        return f"{message}. If they all do, pass {option('wide', True)} and {option('header', 0)}."
     if not any(layout.names) and len(candidates) == 2:
         return (
             f"{message}, with {option('exposure', candidates[1] + 1)} or "
