@@ -29,6 +29,8 @@ class State(NamedTuple):
 class Kernel(Protocol):
     """A Markov kernel, bound to its data and prior."""
 
+    default_tune: int
+
     @property
     def cost(self) -> float:
         """A rough count of nanoseconds for a sweep. Budgets use it in place of a clock, so that runs repeat."""

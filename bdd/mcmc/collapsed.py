@@ -14,7 +14,7 @@ from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Record, State, record_draws
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import Laws, empty_laws
-from bdd.mcmc.metropolis import MOVES, Tuning, move_rates
+from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
 from bdd.native.loops import one_kernel
@@ -42,8 +42,8 @@ def sweep(
 def _advance(
     state: State, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
 ) -> tuple[State, Record]:
-    stats = [f"{name}_acceptance" for name in MOVES] + ["events"]
-    stats += ["surrogate_acceptance"] * (problem.surrogate is not None) + ["truncation_error"] * problem.truncated
+    stats = ["acceptance_rate", "events"]
+    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None) + ["truncation_error"] * problem.truncated
     return record_draws(
         lambda state, laws: sweep(state, laws, problem, tuning, prior), state, empty_laws(problem), stats, draws, thin
     )
@@ -54,6 +54,8 @@ advance = one_kernel(_advance, static_argnames=("prior",))
 
 class Collapsed:
     """The collapsed kernel for one data set. Implements `Kernel`."""
+
+    default_tune = 120
 
     def __init__(self, data: Observations, sizes: Sizes, prior: Prior) -> None:
         self.data, self.sizes, self.prior = data, sizes, prior

@@ -12,7 +12,7 @@ from bdd.mcmc.likelihood import Laws, log_likelihood
 from bdd.mcmc.moves import Context, Geometry, Move, Point, point_at, toggle
 from bdd.mcmc.problem import Problem
 from bdd.mcmc.transfer import transfer
-from bdd.native.loops import add, at, when
+from bdd.native.loops import at, when
 from bdd.native.variates import accepts, integer
 from bdd.priors.base import Hyper, Prior
 
@@ -40,7 +40,7 @@ class _Walk(NamedTuple):
     point: Point
     log_rest: Array  # the log target without the prior's powers of nu
     log_likelihood: Array
-    tried: Array  # (moves,)
+    tried: Array
     accepted: Array
 
 
@@ -70,13 +70,13 @@ def move_rates(
                     point=Point(proposal.nu, proposal.log_nu, on, swept),
                     log_rest=log_rest,
                     log_likelihood=likelihood,
-                    accepted=add(walk.accepted, move, 1.0),
+                    accepted=walk.accepted + 1,
                 )
 
             return when(accepted, take, walk._replace(rng=rng, laws=laws))
 
         allowed = (proposal.log_correction > -jnp.inf) & _worthwhile(on, i, j)
-        return when(allowed, decide, walk._replace(rng=rng, tried=add(walk.tried, move, 1.0)))
+        return when(allowed, decide, walk._replace(rng=rng, tried=walk.tried + 1))
 
     def step(_: Array, walk: _Walk) -> _Walk:
         rng, entry = integer(walk.rng, len(schedule.move))
@@ -85,10 +85,10 @@ def move_rates(
 
     start = point_at(log_nu, tuning.geometry, bins.used)
     laws, likelihood = log_likelihood(laws, problem, problem.screen, start.nu)
-    none = jnp.zeros(len(MOVES))
+    none = jnp.float64(0)
     walk = _Walk(rng, laws, start, tuning.power * likelihood + tilt(start.nu), likelihood, none, none)
     walk = lax.fori_loop(0, schedule.length, step, walk)
-    rates = {f"{name}_acceptance": walk.accepted[k] / walk.tried[k] for k, name in enumerate(MOVES)}
+    rates = {"acceptance_rate": walk.accepted / jnp.maximum(walk.tried, 1)}
     if problem.surrogate is None:
         return walk.rng, walk.laws, walk.point.log_nu, rates
 
@@ -96,7 +96,7 @@ def move_rates(
     laws, before = log_likelihood(walk.laws, problem, problem.cells, start.nu)
     laws, after = log_likelihood(laws, problem, problem.cells, walk.point.nu)
     rng, accepted = accepts(walk.rng, tuning.power * (after - before - walk.log_likelihood + likelihood))
-    rates["surrogate_acceptance"] = accepted.astype(float)
+    rates["surrogate_acceptance_rate"] = accepted.astype(float)
     return rng, laws, jnp.where(accepted, walk.point.log_nu, log_nu), rates
 
 

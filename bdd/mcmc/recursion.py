@@ -107,8 +107,10 @@ def panjer(law: Law, side: Side, nu: Array, near: Array, rate: Array, exposure: 
         reached = lambda state: at(side.run_first, state[0]) < start + BLOCK  # noqa: E731
         _, far = lax.while_loop(reached, add_run, (jnp.int64(0), jnp.zeros(BLOCK)))
         sums = lax.fori_loop(jnp.maximum(start, 1), jnp.minimum(start + BLOCK, top + 1), step, law.sums)
-        values = window(sums, BLOCK + start, BLOCK)
-        mass, scales = put_window(law.mass, start, values), put(law.log_scale, block, log_scale)
+        mass = put_window(law.mass, start, window(sums, BLOCK + start, BLOCK))
+        scales = put(law.log_scale, block, log_scale)
+        # Read back from `mass`: a second reader of `sums` would make XLA copy all of it for every block.
+        values = window(mass, start, BLOCK)
         plain = None if law.plain is None else put_window(law.plain, start, values * jnp.exp(log_scale))
         sums, log_scale, last_large = when(
             start + BLOCK <= top,

@@ -1,0 +1,107 @@
+"""`fit`: observations, a start, chains, a posterior."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from bdd.data.observations import observe
+from bdd.mcmc.sampling import sample
+from bdd.mcmc.settings import MAX_TOTAL, settle
+from bdd.priors.base import Prior
+from bdd.results.posterior import Posterior
+
+
+def fit(
+    totals: Any,
+    exposure: Any = None,
+    *,
+    frequency: Any = None,
+    censored: Any = None,
+    max_jump: int | None = None,
+    min_jump: int | None = None,
+    pool_above: int | None = None,
+    prior: str | Prior = "sparse",
+    kernel: str = "collapsed",
+    init: Any = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    tune: int | None = None,
+    seed: Any = None,
+    progressbar: bool = True,
+) -> Posterior:
+    """Infer how often jumps of each size happen, from their totals.
+
+    Parameters
+    ----------
+    totals : (rows,)
+        Whole numbers: a list, array or Series. Or a DataFrame with a column ``total`` and optionally
+        ``exposure``, ``frequency`` and ``censored``, as `bdd.read` and `bdd.increments` return.
+    exposure : number or (rows,), default 1
+        The time, area or dose behind each total. Rates come out per unit of it.
+    frequency : (rows,)
+        How many observations share each row.
+    censored : (rows,) of bool
+        True where a row means "this total or more".
+    max_jump
+        The largest size. By default, the largest total.
+    min_jump
+        The smallest size, by default 1. A negative one allows jumps on both sides of zero.
+    pool_above
+        Sizes above this share rates, in bins that widen geometrically. By default nothing is pooled up to
+        64 sizes (128 if `max_jump` is given), and beyond that, the sizes above 16 are.
+    prior
+        ``"sparse"`` for a few distinct sizes, ``"smooth"`` for sizes that taper off, ``"dirichlet"``, or
+        an object from `bdd.priors`.
+    kernel
+        ``"collapsed"``, or ``"diophantine"`` for the published sampler. They have the same posterior.
+    init
+        ``"auto"``, or a result from `bdd.estimators` around which to disperse the chains.
+    chains
+        The number of chains. They run on all cores.
+    draws
+        Draws for each chain. By default, sample until R-hat < 1.01 and bulk and tail ESS >= 400 for the
+        rate and every nu, within a budget of about a minute on two cores.
+    tune
+        Warm-up sweeps for each chain. By default, as many as the kernel needs.
+    seed : int or numpy.random.Generator
+        The same seed gives the same draws.
+    progressbar
+        Whether to show progress on standard error. Ctrl-C returns the draws so far either way.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the chains have not converged.
+    FitWarning
+        If mass piles up at a cap on the sizes, or the data cannot tell sizes apart.
+
+    Examples
+    --------
+    >>> posterior = fit([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1], seed=1, progressbar=False)
+    >>> posterior.converged, round(float(posterior.summary().loc["rate", "mean"]), 1)
+    (True, 0.6)
+    """
+    settings = settle(
+        max_jump=max_jump,
+        min_jump=min_jump,
+        pool_above=pool_above,
+        prior=prior,
+        kernel=kernel,
+        init=init,
+        chains=chains,
+        draws=draws,
+        tune=tune,
+        seed=seed,
+    )
+    data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
+    posterior = Posterior(data, settings, sample(data, settings, progressbar=progressbar))
+    for note in posterior._notes:
+        if note.warning is not None:
+            warnings.warn(note.text, note.warning, stacklevel=2)
+    return posterior

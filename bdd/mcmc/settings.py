@@ -1,0 +1,147 @@
+"""The options of a fit, checked once, and the jump sizes that they imply for given data."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bdd.data.columns import column, whole_number
+from bdd.data.observations import Observations
+from bdd.errors import InputError
+from bdd.law.sizes import Sizes
+from bdd.mcmc.collapsed import Collapsed
+from bdd.mcmc.diophantine import Diophantine
+from bdd.priors import Dirichlet, Smooth, Sparse
+from bdd.priors.base import Prior
+
+KERNELS = {"collapsed": Collapsed, "diophantine": Diophantine}
+PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
+
+MAX_TOTAL = 20_000
+MAX_BINS = 256
+MAX_STORED = 2**27  # chains * draws * bins
+# Sizes stay apart up to these limits, without and with max_jump; past them, those above POOL_ABOVE are pooled.
+UNPOOLED_BY_DEFAULT, UNPOOLED_ON_REQUEST, POOL_ABOVE = 64, 128, 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the data that decides a fit's draws. See `bdd.fit` for the meanings."""
+
+    max_jump: int | None
+    min_jump: int | None
+    pool_above: int | None
+    prior: Prior
+    kernel: str
+    init: tuple[tuple[float, ...], tuple[float, ...]] | None  # sizes and their rates; None for "auto"
+    chains: int
+    draws: int | None
+    tune: int | None
+    seed: int
+
+    @property
+    def signed(self) -> bool:
+        return self.min_jump is not None and self.min_jump < 0
+
+
+def settle(
+    *,
+    max_jump: Any = None,
+    min_jump: Any = None,
+    pool_above: Any = None,
+    prior: Any = "sparse",
+    kernel: Any = "collapsed",
+    init: Any = "auto",
+    chains: Any = 4,
+    draws: Any = None,
+    tune: Any = None,
+    seed: Any = None,
+) -> Settings:
+    """Check the options of `bdd.fit`, and draw a seed if there is none."""
+
+    def optional(name: str, value: Any, least: int | None) -> int | None:
+        return None if value is None else whole_number(name, value, least)
+
+    if isinstance(seed, np.random.Generator):
+        seed = seed.integers(2**63)
+    settings = Settings(
+        max_jump=optional("max_jump", max_jump, 1),
+        min_jump=optional("min_jump", min_jump, None),
+        pool_above=optional("pool_above", pool_above, 1),
+        prior=prior if isinstance(prior, Prior) else PRIORS[_one_of("prior", prior, PRIORS)](),
+        kernel=_one_of("kernel", kernel, KERNELS),
+        init=_starting_rates(init),
+        chains=whole_number("chains", chains, 1),
+        draws=optional("draws", draws, 1),
+        tune=optional("tune", tune, 0),
+        seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
+    )
+    if settings.min_jump == 0:
+        raise InputError("min_jump=0 is not allowed: a jump of size zero leaves no trace. Pass 1, or a negative size.")
+    for name, size in (("max_jump", settings.max_jump), ("min_jump", settings.min_jump)):
+        if size is not None and abs(size) > MAX_TOTAL:
+            raise InputError(f"{name}={size:,} is beyond the limit of {MAX_TOTAL:,}. Count in a coarser unit.")
+    return settings
+
+
+def _one_of(name: str, value: Any, options: dict[str, Any]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name}={value!r} is not known. Pass one of {', '.join(map(repr, options))}.")
+    return value
+
+
+def _starting_rates(init: Any) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+    if isinstance(init, str) and init == "auto":
+        return None
+    if not (hasattr(init, "jumps") and hasattr(init, "nu")):
+        raise InputError(
+            f"init={init!r:.60} is not known. Pass 'auto', or the result of bdd.estimators.panjer, .cof or .chf."
+        )
+    jumps = column("init.jumps", init.jumps)
+    return tuple(jumps.values.tolist()), tuple(column("init.nu", init.nu, jumps).values.tolist())
+
+
+def choose_sizes(data: Observations, settings: Settings) -> Sizes:
+    """The sizes to fit. Refuses those that cannot give the data, or that the draws have no room for."""
+    totals, censored = data.totals[data.informative], data.censored[data.informative]
+    if censored.all():
+        raise InputError("Every total is censored, so nothing bounds the rate. Include the totals that are exact.")
+    if settings.signed and censored.any():
+        raise InputError("censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign.")
+    low = settings.min_jump or 1
+    high = settings.max_jump or max(int(totals.max()), low, 1)
+    if low > high:
+        raise InputError(f"min_jump={low} exceeds max_jump={high}. Lower the one or raise the other.")
+
+    pool_above = settings.pool_above
+    apart = UNPOOLED_BY_DEFAULT if settings.max_jump is None else UNPOOLED_ON_REQUEST
+    if pool_above is None and max(high - max(low, 1) + 1, -low) > apart:
+        pool_above = POOL_ABOVE
+    sizes = Sizes.up_to(high, low, pool_above)
+    if settings.max_jump is None and sizes.pooled.any() and (censored & (totals >= sizes.first[-1])).any():
+        # A last bin wholly beyond the censoring stands for all larger jumps, which the data cannot tell apart.
+        wider = Sizes.up_to(3 * high, low, pool_above)
+        sizes = Sizes.up_to(int(wider.last[wider.first >= high][0]), low, pool_above)
+
+    if len(sizes) > MAX_BINS:
+        raise InputError(f"{len(sizes):,} separate rates are more than the limit of {MAX_BINS}. Lower pool_above.")
+    if settings.chains * (settings.draws or 1) * len(sizes) > MAX_STORED:
+        raise InputError(
+            f"{settings.chains} chains of {settings.draws or 1:,} draws of {len(sizes)} rates are more than the "
+            f"{MAX_STORED:,} numbers that a fit may keep. Ask for fewer draws."
+        )
+    if low > 1:
+        _refuse_unreachable(totals[~censored], low, high)
+    return sizes
+
+
+def _refuse_unreachable(totals: np.ndarray, low: int, high: int) -> None:
+    """A sum of r sizes from low..high is any whole number from r * low to r * high."""
+    unreachable = -(-totals // high) * low > totals
+    if unreachable.any():
+        raise InputError(
+            f"No jumps of sizes {low} to {high} add up to the total {totals[unreachable][0]}. Lower min_jump."
+        )

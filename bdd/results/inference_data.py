@@ -1,0 +1,87 @@
+"""Labelled draws, in the container that the installed ArviZ accepts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bdd._version import __version__
+from bdd.data.observations import Observations
+from bdd.errors import InputError
+from bdd.law.draws import log_probability
+from bdd.mcmc.diagnostics import Floats
+from bdd.mcmc.sampling import Sample
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_POINTWISE = 2**27  # draws * observations: one gigabyte
+
+
+def groups(data: Observations, sample: Sample) -> dict[str, xr.Dataset]:
+    """The posterior, the sampler's statistics and the data, as they were passed."""
+    import xarray as xr
+
+    sizes = sample.sizes
+    coords: dict[str, Any] = {"jump": sizes.first}
+    if sizes.pooled.any():
+        coords |= {"jump_last": ("jump", sizes.last), "jump_mean": ("jump", sizes.mean)}
+    columns: dict[str, Any] = {"total": data.totals[data.row_cell]}
+    if (data.exposure != 1).any():
+        columns["exposure"] = data.exposure[data.row_cell]
+    if data.censored.any():
+        columns["censored"] = data.censored[data.row_cell].astype(np.int8)
+    if data.row_frequency is not None:
+        columns["frequency"] = data.row_frequency
+    row = "observation" if data.row_frequency is None else "row"
+    return {
+        "posterior": by_draw(sample.variables, "jump").assign_coords(coords),
+        "sample_stats": by_draw(sample.stats),
+        "observed_data": xr.Dataset({name: (row, values) for name, values in columns.items()}),
+    }
+
+
+def by_draw(arrays: dict[str, Any], last: str = "") -> xr.Dataset:
+    """Label arrays of shape (chain, draw), or (chain, draw, last)."""
+    import xarray as xr
+
+    chains, draws = next(iter(arrays.values())).shape[:2]
+    return xr.Dataset(
+        {name: (("chain", "draw", last)[: values.ndim], values) for name, values in arrays.items()},
+        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
+        attrs={"inference_library": "bdd", "inference_library_version": __version__},
+    )
+
+
+def container(datasets: dict[str, xr.Dataset]) -> Any:
+    """A DataTree for ArviZ 1, an InferenceData before that: neither accepts the other's."""
+    import arviz as az
+    import xarray as xr
+
+    return az.InferenceData(**datasets) if az.__version__.startswith("0.") else xr.DataTree.from_dict(datasets)
+
+
+def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
+    """Add or replace a group, in place."""
+    if hasattr(idata, "extend"):
+        idata.extend(container({name: dataset}), join="right")
+    else:
+        idata[name] = dataset
+
+
+def cell_log_likelihood(data: Observations, sample: Sample, cells: Any = slice(None)) -> Floats:
+    """The log probability of one observation from each cell, shape (chain, draw, cells)."""
+    values = log_probability(data.totals[cells], data.exposure[cells], data.censored[cells], sample.nu, sample.sizes)
+    return values.reshape(*sample.variables["rate"].shape, -1)
+
+
+def pointwise_log_likelihood(data: Observations, sample: Sample) -> xr.Dataset:
+    """One column for each observation. Equal ones are repeated: leaving out all of them at once is not LOO."""
+    if len(sample.nu) * data.n > MAX_POINTWISE:
+        raise InputError(
+            f"The pointwise log-likelihood of {data.n:,} observations under {len(sample.nu):,} draws would take "
+            f"{len(sample.nu) * data.n * 8 / 2**30:,.1f} GB. Use posterior.loo(), which needs only distinct rows."
+        )
+    values = cell_log_likelihood(data, sample)[..., data.observation_cell()]
+    return by_draw({"total": values}, "observation").assign_coords(observation=np.arange(data.n))

@@ -1,0 +1,37 @@
+"""The table of posterior means and credible intervals."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from bdd.errors import InputError
+from bdd.mcmc.diagnostics import Diagnostics, Floats
+from bdd.mcmc.sampling import Sample, monitored
+
+COLUMNS = ("mean", "sd", "median", "lower", "upper", "ess", "r_hat")
+
+
+def checked_prob(prob: Any) -> float:
+    if not isinstance(prob, numbers.Real) or not 0 < float(prob) < 1:
+        raise InputError(f"prob={prob!r} is not allowed. Pass a probability between 0 and 1, such as 0.95.")
+    return float(prob)
+
+
+def describe(draws: Floats, diagnostics: Diagnostics, prob: float) -> Floats:
+    """`COLUMNS` for each quantity of `draws` (chain, draw, quantity). The interval is equal-tailed."""
+    flat = np.sort(draws.reshape(-1, draws.shape[-1]).T)
+    sd = flat.std(axis=1, ddof=1) if flat.shape[1] > 1 else np.full(len(flat), np.nan)
+    quantiles = np.quantile(flat, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=1)
+    return np.column_stack([flat.mean(axis=1), sd, *quantiles, diagnostics.ess, diagnostics.r_hat])
+
+
+def quantities(sample: Sample) -> list[str]:
+    return ["rate", *(f"nu[{label}]" for label in sample.sizes.labels)]
+
+
+def describe_rates(sample: Sample, prob: float) -> Floats:
+    """`COLUMNS` for each of `quantities`."""
+    return describe(monitored(sample.variables["nu"]), sample.diagnostics, prob)
