@@ -24,7 +24,7 @@ def is_traced(*values: Any) -> bool:
 def checked_totals(totals: Any) -> Any:
     """Totals of any shape. Fractional and negative ones pass: they merely have no probability."""
     if is_traced(totals):
-        return jnp.asarray(totals)
+        return jnp.asarray(totals, float)
     flat, shape = _flatten("totals", totals)
     flat.refuse(
         np.abs(flat.values.astype(float)) > MAX_TOTAL,

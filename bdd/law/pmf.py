@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bdd.data.columns import column
 from bdd.errors import InputError
 from bdd.law import draws, traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced
@@ -51,6 +53,9 @@ def log_pmf(totals: Any, nu: Any, exposure: Any = 1.0, *, min_jump: int | None =
     >>> np.exp(log_pmf([-1, 0, 1], [0.5, 0.5], min_jump=-1)).round(4).tolist()
     [0.2079, 0.4658, 0.2079]
     """
+    if isinstance(totals, pd.Series) and isinstance(exposure, pd.Series):
+        # Refuses indexes that differ, where pairing the rows by position would be a guess.
+        column("exposure", exposure, like=column("totals", totals))
     totals = checked_totals(totals)
     nu, exposure, sizes = checked_law(nu, exposure, min_jump)
     if is_traced(totals, nu, exposure):

@@ -130,11 +130,18 @@ def test_svi_then_predictive():
         with numpyro.plate("observation", len(exposure)):
             numpyro.sample("total", CompoundPoisson(nu, exposure), obs=totals)
 
-    guide = autoguide.AutoMultivariateNormal(model)
+    guide = autoguide.AutoNormal(model)
     svi = SVI(model, guide, numpyro.optim.Adam(lambda step: 0.05 / (1 + step / 100)), Trace_ELBO())
-    fit = svi.run(jax.random.key(4), 3000, simulate(nu, exposure, seed=4), progress_bar=False)
-    predict = Predictive(model, guide=guide, params=fit.params, num_samples=200, return_sites=["nu", "total"])
-    draws = jax.device_get(jax.jit(predict)(jax.random.key(5)))
+    totals = simulate(nu, exposure, seed=4)
+
+    @jax.jit
+    def fit_and_predict(keys):
+        params = svi.run(keys[0], 3000, totals, progress_bar=False).params
+        return Predictive(model, guide=guide, params=params, num_samples=200, return_sites=["nu", "total"])(
+            keys[1]
+        )
+
+    draws = jax.device_get(fit_and_predict(jax.random.split(jax.random.key(4))))
     assert (draws["nu"].std(axis=0) < 0.05).all()
     assert (np.abs(draws["nu"].mean(axis=0) - nu) < 4 * draws["nu"].std(axis=0)).all()
     means = draws["total"].mean(axis=1)

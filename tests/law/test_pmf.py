@@ -123,7 +123,7 @@ def test_batches_of_laws_broadcast(evaluate):
 
 
 def test_vmap_over_each_argument():
-    totals, nu, exposure = np.array([0, 7, 30]), np.array([[1, 2], [0.5, 0], [3, 1]]), np.array([1, 2, 3.0])
+    totals, nu, exposure = np.int8([0, 7, 100]), np.array([[1, 2], [0.5, 0], [3, 1]]), np.array([1, 2, 3.0])
     assert_allclose(jax.vmap(log_pmf)(totals, nu, exposure), log_pmf(totals, nu, exposure), rtol=1e-5)
     rows = jax.vmap(lambda row: log_pmf(totals, row))(nu)
     assert_allclose(rows, log_pmf(totals, nu[:, None]), rtol=1e-5)
@@ -152,6 +152,7 @@ def test_plain_inputs_and_outputs():
         (([[1], [1, 2]], [1]), {}, "unequal length"),
         ((1, [1], -1), {}, "exposure: row 0 is -1"),
         (([1, 2], [1], [1, 2, 3]), {}, "shapes do not match"),
+        ((pd.Series([1, 2]), [1], pd.Series([1, 2], index=[1, 0])), {}, "different indexes"),
         ((1, [1e300], 1e300), {}, "overflows"),
         ((1, [1]), {"min_jump": 0}, "size 0 leaves no trace"),
         ((1, [1]), {"min_jump": -1.5}, "whole number"),
