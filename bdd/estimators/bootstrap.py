@@ -14,7 +14,7 @@ from bdd.data.columns import whole_number
 from bdd.estimators.runtime import bucket
 from bdd.estimators.sample import number
 
-_BATCH = 50
+_BATCH = 100
 _BATCH_ELEMENTS = 20_000_000
 
 

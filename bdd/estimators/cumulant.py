@@ -130,8 +130,12 @@ class CanonicalEstimate(results.IndependentEstimate):
     def _densities(self, points: NDArray[np.float64], masses: NDArray[np.float64]) -> NDArray[np.float64]:
         period = 4 * float(self._sample.values[-1])
         at = padded(points, bucket(len(points), 512, growth=4))
-        parts = np.split(masses, range(500, len(masses), 500))
-        values = np.vstack([run(_density_each, at, part, self.knots, period) for part in parts])
+        # The cost lies in the sine and cosine integrals at each knot, and few knots carry mass.
+        used = masses.any(axis=0)
+        width = bucket(int(used.sum()), 16, growth=8)
+        parts = np.split(padded(masses[:, used], width), range(500, len(masses), 500))
+        knots = padded(self.knots[used], width)
+        values = np.vstack([run(_density_each, at, part, knots, period) for part in parts])
         return np.maximum(values[:, : len(points)], 0)
 
 

@@ -29,6 +29,7 @@ class _Descent(NamedTuple):
     gradient: Array
     direction: Array
     length: Array
+    rounding: Array  # the smallest gradient that the precision can resolve
     iterations: Array
     optimal: Array
 
@@ -89,9 +90,9 @@ def steepest_step(mass: Array, gradient: Array, budget: Array) -> Array:
 
 
 def _steepest_descent(evaluate: Callable[[Array], tuple[Array, Array]], start: Array) -> _Descent:
-    def plan(mass: Array, loss: Array, gradient: Array, state: _Descent) -> _Descent:
-        optimal = jnp.all((gradient >= -1e-6) & ((gradient <= 1e-6) | (mass <= 0.01)))
-        return _Descent(mass, loss, gradient, mass, 2 * state.length, state.iterations + 1, optimal)
+    def plan(new: _Descent, old: _Descent) -> _Descent:
+        optimal = jnp.all((new.gradient >= -1e-6) & ((new.gradient <= 1e-6) | (new.mass <= 0.01)))
+        return new._replace(length=2 * old.length, optimal=optimal)
 
     def step(state: _Descent) -> Array:
         return steepest_step(state.mass, state.gradient, state.length)
@@ -102,16 +103,20 @@ def _steepest_descent(evaluate: Callable[[Array], tuple[Array, Array]], start: A
 def _gauss_newton(
     evaluate: Callable[[Array], tuple[Array, Array]], curvature: Callable[[Array], Array], start: Array
 ) -> _Descent:
-    def plan(mass: Array, loss: Array, gradient: Array, state: _Descent) -> _Descent:
-        matrix = curvature(mass)
-        tolerance = jnp.maximum(1e-8, 30 * jnp.finfo(mass.dtype).eps * jnp.diag(matrix).max())
-        # One step is always taken: with very rare jumps, the gradient is below tolerance from the start.
-        optimal = jnp.all((gradient >= -tolerance) & ((gradient <= tolerance) | (mass == 0)))
-        optimal &= state.iterations >= 0
+    def aim(new: _Descent, old: _Descent) -> _Descent:
+        matrix = curvature(new.mass)
+        rounding = 30 * jnp.finfo(start.dtype).eps * jnp.diag(matrix).max()
         # Large residuals make Gauss-Newton crawl or zigzag. Once it is late, correct it by the last step.
-        matrix = _secant(matrix, mass - state.mass, gradient - state.gradient, state.iterations >= _PATIENCE)
-        direction = lax.cond(optimal, lambda: mass, lambda: constrained_newton_step(mass, gradient, matrix))
-        return _Descent(mass, loss, gradient, direction, real(1.0), state.iterations + 1, optimal)
+        matrix = _secant(matrix, new.mass - old.mass, new.gradient - old.gradient, new.iterations > _PATIENCE)
+        direction = constrained_newton_step(new.mass, new.gradient, matrix)
+        return new._replace(direction=direction, length=real(1.0), rounding=rounding)
+
+    def plan(new: _Descent, old: _Descent) -> _Descent:
+        tolerance = jnp.maximum(1e-8, old.rounding)
+        optimal = jnp.all((new.gradient >= -tolerance) & ((new.gradient <= tolerance) | (new.mass == 0)))
+        # One step is always taken: with very rare jumps, the gradient is below tolerance from the start.
+        optimal &= new.iterations > 0
+        return lax.cond(optimal, lambda: new._replace(optimal=optimal), lambda: aim(new, old))
 
     return _descend(evaluate, plan, lambda s: s.length * s.direction, start, length=1.0, limit=200)
 
@@ -128,7 +133,7 @@ def _secant(matrix: Array, step: Array, change: Array, wanted: Array) -> Array:
 
 def _descend(
     evaluate: Callable[[Array], tuple[Array, Array]],
-    plan: Callable[[Array, Array, Array, _Descent], _Descent],
+    plan: Callable[[_Descent, _Descent], _Descent],
     step: Callable[[_Descent], Array],
     start: Array,
     length: float,
@@ -145,14 +150,15 @@ def _descend(
         loss, gradient = evaluate(mass)
         # Close to the optimum, a true decrease can be smaller than the rounding in the loss.
         noise = 8 * jnp.finfo(mass.dtype).eps * (jnp.abs(state.loss) + jnp.sqrt(jnp.abs(state.loss)))
+        new = state._replace(mass=mass, loss=loss, gradient=gradient, iterations=state.iterations + 1)
         return lax.cond(
             loss <= state.loss + _ARMIJO * (state.gradient @ move) + noise,
-            lambda: plan(mass, loss, gradient, state),
+            lambda: plan(new, state),
             lambda: state._replace(length=state.length / 2),
         )
 
     zero = jnp.zeros_like(start)
-    first = _Descent(start, real(jnp.inf), zero, zero, real(length), jnp.int32(-1), jnp.bool_(False))
+    first = _Descent(start, real(jnp.inf), zero, zero, real(length), real(0), jnp.int32(-1), jnp.bool_(False))
     return lax.while_loop(
         lambda s: ~s.optimal & (s.iterations < limit) & (s.length > _SHORTEST), attempt, first
     )

@@ -183,7 +183,9 @@ def _curvature(mass: Array, problem: _Problem) -> Array:
     lagged = jnp.fft.irfft(problem.gain * (shorter.real**2 + shorter.imag**2), length)
     alone = lagged[jumps % length]
     products = (lagged[(jumps[:, None] - jumps) % length] - alone) - (alone[:, None] - lagged[0])
-    return 2 * (products + jnp.outer(real(jumps), real(jumps)) / length) / problem.refinement
+    means = jnp.outer(real(jumps), real(jumps))
+    # Rounding noise in the rows of the padding would attract mass.
+    return 2 * jnp.where(means != 0, products + means / length, 0) / problem.refinement
 
 
 def _length(problem: _Problem) -> int:
