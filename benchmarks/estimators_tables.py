@@ -46,7 +46,7 @@ def spread(name: str, values: Any, median: float, ninetieth: float) -> Iterator[
     yield compare(f"{name}: 90%", values, NINETIETH, ninetieth, 20)
 
 
-def totals(rng: Random, law: Any, rate: Any, n: int) -> NDArray[np.float64]:
+def totals(rng: Random, law: Any, rate: Any, n: int) -> NDArray[Any]:
     """Compound Poisson totals, with sizes from a SciPy distribution or a function of their number."""
     owner = np.repeat(np.arange(n), rng.poisson(rate, n))
     sizes = law.rvs(size=len(owner), random_state=rng) if hasattr(law, "rvs") else law(len(owner))

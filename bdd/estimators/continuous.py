@@ -132,7 +132,7 @@ def jump_cdf(
             "Pass a larger spacing."
         )
     last = max(1, math.ceil(max_jump / spacing - _ROUNDING))
-    bins = np.maximum(np.ceil(sample.values / spacing - _ROUNDING), moved)
+    bins = np.maximum(np.ceil(np.minimum(sample.values, (last + 1) * spacing) / spacing - _ROUNDING), moved)
     histogram = Histogram.of(sample, bins, last, rate)
     rate, prob, status = histogram.invert("plugin")
     if status is not core.Status.OK:

@@ -128,15 +128,17 @@ class CanonicalEstimate(results.IndependentEstimate):
         return np.column_stack([masses @ self.knots, _tail(masses), self._densities(self.knots, masses)])
 
     def _densities(self, points: NDArray[np.float64], masses: NDArray[np.float64]) -> NDArray[np.float64]:
-        period = 4 * float(self._sample.values[-1])
-        at = padded(points, bucket(len(points), 512, growth=4))
-        # The cost lies in the sine and cosine integrals at each knot, and few knots carry mass.
-        used = masses.any(axis=0)
-        width = bucket(int(used.sum()), 16, growth=8)
-        parts = np.split(padded(masses[:, used], width), range(500, len(masses), 500))
-        knots = padded(self.knots[used], width)
-        values = np.vstack([run(_density_each, at, part, knots, period) for part in parts])
-        return np.maximum(values[:, : len(points)], 0)
+        reach = float(self._sample.values[-1])
+        values = _invert(points, masses, self.knots, 4 * reach)
+        # Under a heavy tail, one FFT is too coarse for the bulk. Below any size, larger jumps only scale the
+        # density by the chance that none occurred, so each range can be inverted on its own finer grid.
+        while reach > 64 * _spread(self._sample):
+            reach /= 32
+            near, knots = points < reach, np.minimum(self.knots, reach)
+            period = 8 * reach + 4 * float((masses @ knots).max())
+            none_larger = np.exp(masses @ np.log(knots / self.knots))
+            values[:, near] = none_larger[:, None] * _invert(points[near], masses, knots, period)
+        return values
 
 
 def self_decomposable(
@@ -173,14 +175,14 @@ def fit_canonical(rows: Rows, knots: Any, cutoff: Any, seed: Any) -> dict[str, A
     )
     rows.require_equal_exposure("the cumulant estimator", "For totals of jumps, use bdd.estimators.chf.")
     sample = rows.compress()
-    low, high = (quantile(sample.values, sample.frequency, prob) for prob in (0.25, 0.75))
-    if low == high:
+    if not _spread(sample):
+        common = sample.values[sample.frequency.argmax()]
         raise InputError(
-            f"Half or more of the values in x equal {low:g}, but a self-decomposable law is continuous. "
+            f"Half or more of the values in x equal {common:g}, but a self-decomposable law is continuous. "
             "For discrete data, use bdd.estimators.chf or bdd.fit."
         )
     knots = sample.values[-1] * np.arange(1, 101) / 100 if knots is None else _checked_knots(knots)
-    cutoff = _cutoff(sample, high - low, seed) if cutoff is None else number("cutoff", cutoff, above=0)
+    cutoff = _cutoff(sample, seed) if cutoff is None else number("cutoff", cutoff, above=0)
     x, weights = _cells(sample, sample.frequency)
     fit = run(core.self_decomposable, x, knots, cutoff, weights=weights)
     status = core.Status(int(fit.status))
@@ -229,8 +231,8 @@ def _checked_knots(knots: Any) -> NDArray[np.float64]:
     return values
 
 
-def _cutoff(sample: Sample, spread: float, seed: Any) -> float:
-    rng, nodes = generator(seed), 0.05 * np.arange(1, 401) / spread
+def _cutoff(sample: Sample, seed: Any) -> float:
+    rng, nodes = generator(seed), 0.05 * np.arange(1, 401) / _spread(sample)
 
     def logarithms(size: int) -> tuple[NDArray[Any]]:
         # The data themselves go first, and share the sines and cosines of the resamples.
@@ -245,6 +247,24 @@ def _cutoff(sample: Sample, spread: float, seed: Any) -> float:
 def _cells(sample: Sample, weights: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     length = bucket(len(sample.values), 1024)
     return padded(sample.values, length, fill=sample.values[0]), padded(weights, length)
+
+
+def _spread(sample: Sample) -> float:
+    """The interquartile range."""
+    return quantile(sample.values, sample.frequency, 0.75) - quantile(sample.values, sample.frequency, 0.25)
+
+
+def _invert(
+    points: NDArray[np.float64], masses: NDArray[np.float64], knots: NDArray[np.float64], period: float
+) -> NDArray[np.float64]:
+    """`core.stationary_density` for each row of `masses`."""
+    # The cost lies in the sine and cosine integrals at each knot, and few knots carry mass.
+    used = masses.any(axis=0)
+    width = bucket(int(used.sum()), 16, growth=8)
+    at, knots = padded(points, bucket(len(points), 512, growth=4)), padded(knots[used], width)
+    parts = np.split(padded(masses[:, used], width), range(500, len(masses), 500))
+    values = np.vstack([run(_density_each, at, part, knots, period) for part in parts])
+    return np.maximum(values[:, : len(points)], 0)
 
 
 def _tail(masses: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from bdd.data.columns import whole_number
+from bdd.data.columns import column, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.bootstrap import generator
@@ -75,6 +75,9 @@ class _Process(ABC):
     def _draw(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]: ...
 
     def _evaluate(self, name: str, points: Any) -> NDArray[Any]:
+        if name != "cumulant":
+            sizes = column("points", np.ravel(points))
+            sizes.refuse(sizes.values <= 0, "but all jumps are positive", "Pass points above zero.")
         curve = self.formulas().numeric(name)
         return evaluate(lambda at: curve(at, *astuple(self)[:2]), points)
 

@@ -83,6 +83,15 @@ def test_draws_from_the_fit_follow_its_density():
     assert np.abs(cdf - stats.gamma.cdf(points, 3, scale=0.5)).max() < 1 / np.sqrt(1000)
 
 
+@pytest.mark.filterwarnings("ignore::bdd.FitWarning")
+def test_density_resolves_the_bulk_under_a_heavy_tail():
+    x = stats.levy.ppf((np.arange(1000) + 0.5) / 1000)
+    fit = self_decomposable(x, knots=np.geomspace(1e-2, x.max(), 100))
+    points = np.geomspace(1e-3, 4 * x.max(), 500)
+    cdf = integrate.cumulative_trapezoid(fit.density(points), points, initial=0)
+    assert stats.kstest(fit.sample(5000, seed=1), lambda at: np.interp(at, points, cdf)).pvalue > 1e-3
+
+
 def test_frequencies_stand_for_repeats():
     values, frequency = QUANTILES[::4], np.tile([1, 3], 125)
     counted, repeated = (

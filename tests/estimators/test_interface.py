@@ -95,6 +95,7 @@ def test_refusals_by_results_and_processes():
         (lambda: fit.bootstrap(seed=-1), "seed=-1"),
         (lambda: fit.bootstrap(10).summary(95), "prob=95"),
         (lambda: fit.plot(intervals=fit.table()), "lower and upper"),
+        (lambda: GammaOU(1, 1).canonical([1, 0]), "row 1 is 0"),
         (lambda: GammaOU(0, 1), "shape=0"),
         (lambda: GammaOU(1e9, 1).simulate(10), "too many"),
     ):
