@@ -12,7 +12,7 @@ from bdd.errors import ConvergenceWarning, FitWarning, InputError
 from bdd.inference import fit
 from bdd.law.pmf import log_pmf
 from bdd.law.simulation import simulate
-from bdd.results.posterior import Posterior
+from bdd.results.posterior import Posterior, load
 
 if TYPE_CHECKING:
     from bdd import symbolic
@@ -29,6 +29,7 @@ __all__ = [
     "estimators",
     "fit",
     "increments",
+    "load",
     "log_pmf",
     "priors",
     "read",

@@ -9,6 +9,7 @@ from bdd.data.observations import observe
 from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, settle
 from bdd.priors.base import Prior
+from bdd.results.labels import labels_of
 from bdd.results.posterior import Posterior
 
 
@@ -100,7 +101,8 @@ def fit(
         seed=seed,
     )
     data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
-    posterior = Posterior(data, settings, sample(data, settings, progressbar=progressbar))
+    labels = labels_of(totals, exposure)
+    posterior = Posterior(data, settings, sample(data, settings, progressbar=progressbar), labels)
     for note in posterior._notes:
         if note.warning is not None:
             warnings.warn(note.text, note.warning, stacklevel=2)

@@ -10,7 +10,6 @@ from bdd._version import __version__
 from bdd.data.observations import Observations
 from bdd.errors import InputError
 from bdd.law.draws import log_probability
-from bdd.mcmc.diagnostics import Floats
 from bdd.mcmc.sampling import Sample
 
 if TYPE_CHECKING:
@@ -55,11 +54,14 @@ def by_draw(arrays: dict[str, Any], last: str = "") -> xr.Dataset:
 
 
 def container(datasets: dict[str, xr.Dataset]) -> Any:
-    """A DataTree for ArviZ 1, an InferenceData before that: neither accepts the other's."""
+    """A DataTree for ArviZ 1, an InferenceData before that: neither accepts the other's. "/" holds attrs."""
     import arviz as az
     import xarray as xr
 
-    return az.InferenceData(**datasets) if az.__version__.startswith("0.") else xr.DataTree.from_dict(datasets)
+    if not az.__version__.startswith("0."):
+        return xr.DataTree.from_dict(datasets)
+    named = dict(datasets)
+    return az.InferenceData(attrs=named.pop("/", xr.Dataset()).attrs, **named)
 
 
 def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
@@ -70,18 +72,14 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
         idata[name] = dataset
 
 
-def cell_log_likelihood(data: Observations, sample: Sample, cells: Any = slice(None)) -> Floats:
-    """The log probability of one observation from each cell, shape (chain, draw, cells)."""
-    values = log_probability(data.totals[cells], data.exposure[cells], data.censored[cells], sample.nu, sample.sizes)
-    return values.reshape(*sample.variables["rate"].shape, -1)
-
-
 def pointwise_log_likelihood(data: Observations, sample: Sample) -> xr.Dataset:
-    """One column for each observation. Equal ones are repeated: leaving out all of them at once is not LOO."""
+    """One column for each observation. Equal ones are repeated: leaving out all at once is not LOO."""
     if len(sample.nu) * data.n > MAX_POINTWISE:
         raise InputError(
-            f"The pointwise log-likelihood of {data.n:,} observations under {len(sample.nu):,} draws would take "
-            f"{len(sample.nu) * data.n * 8 / 2**30:,.1f} GB. Use posterior.loo(), which needs only distinct rows."
+            f"The pointwise log-likelihood of {data.n:,} observations under {len(sample.nu):,} draws "
+            f"would take {len(sample.nu) * data.n * 8 / 2**30:,.1f} GB. "
+            "Use posterior.loo(), which needs only distinct rows."
         )
-    values = cell_log_likelihood(data, sample)[..., data.observation_cell()]
+    cells = log_probability(data.totals, data.exposure, data.censored, sample.nu, sample.sizes)
+    values = cells.reshape(*sample.variables["rate"].shape, -1)[..., data.observation_cell()]
     return by_draw({"total": values}, "observation").assign_coords(observation=np.arange(data.n))

@@ -1,0 +1,89 @@
+"""Posterior predictive checks, with plain verdicts."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+
+import pandas as pd
+
+from bdd.data.observations import Observations
+from bdd.mcmc.sampling import Sample
+from bdd.results import wording
+from bdd.results.checks.frequencies import Frequencies
+from bdd.results.checks.verdicts import outcomes
+
+FALSE_ALARMS = 0.05
+"""The chance that any check fails when the model is right. The tests that run share it equally."""
+
+VARYING_RATE = (
+    "A rate that varies from one observation to the next passes for larger jumps. If it varies at random, "
+    "no check can see that: a forecast of one more such total still holds, but the sizes are then not those "
+    "of real events."
+)
+
+
+class Checks:
+    """Whether the data look like what the fitted model produces, as `Posterior.check` returns.
+
+    Attributes
+    ----------
+    passed
+        True unless a check failed. It is also the object's truth value.
+    table
+        A row for each check: its ``verdict``, ``p_value`` and ``finding``. A verdict is ``pass``; ``fail``,
+        where the data contradict the model; ``caution``, where they limit the answer; or ``skipped``.
+    threshold
+        The p-value below which a check fails.
+    """
+
+    def __init__(self, data: Observations, sample: Sample, frequencies: Frequencies, seed: int) -> None:
+        found = outcomes(data, sample, frequencies, seed)
+        self.threshold = FALSE_ALARMS / max(sum(not math.isnan(outcome.p_value) for outcome in found), 1)
+        rows = [
+            ("fail", outcome.p_value, outcome.if_failed)
+            if outcome.p_value < self.threshold
+            else (outcome.verdict, outcome.p_value, outcome.finding)
+            for outcome in found
+        ]
+        index = pd.Index([outcome.check for outcome in found], name="check")
+        self.table = pd.DataFrame(rows, index, ["verdict", "p_value", "finding"])
+        self.passed = not self._named("fail")
+        self.notes: tuple[str, ...] = (VARYING_RATE,)
+        used, draws = len(frequencies.expected), len(sample.nu)
+        if used < draws:
+            self.notes += (f"The predicted frequencies use {used:,} evenly spaced draws of the {draws:,}.",)
+        if not sample.converged:
+            self.notes += ("The chains have not converged, so these verdicts may change.",)
+
+    def _named(self, verdict: str) -> str:
+        return wording.listing(list(self.table.index[self.table["verdict"] == verdict]))
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in words."""
+        failed, caution, skipped = map(self._named, ("fail", "caution", "skipped"))
+        sentences = [f"The model does not fit. Failed: {failed}." if failed else "No check failed."]
+        sentences += [f"Caution: {caution}."] if caution else []
+        return " ".join(sentences + ([f"Skipped: {skipped}."] if skipped else []))
+
+    def _shown(self) -> pd.DataFrame:
+        p_values = [
+            "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in self.table["p_value"]
+        ]
+        return self.table.assign(p_value=p_values)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        lines = [f"{'check':<18}{'verdict':<9}{'p':>6}  finding"]
+        for check, verdict, p_value, finding in self._shown().itertuples():
+            start = f"{check:<18}{verdict:<9}{p_value:>6}  "
+            lines.append(
+                textwrap.fill(finding, 100, initial_indent=start, subsequent_indent=" " * len(start))
+            )
+        return wording.as_text(self.verdict, "\n".join(lines), self.notes)
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self.verdict, self._shown().rename_axis(None), self.notes)

@@ -1,0 +1,102 @@
+"""Trend and serial dependence: what the order of the rows says about a constant rate."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from bdd.data.observations import Observations
+from bdd.law.draws import log_probability
+from bdd.law.tables import Floats
+from bdd.mcmc.sampling import Sample
+
+FEWEST_ROWS = 10
+_MOST_LAGS = 12  # reaches a week of days and a year of months
+
+
+class Pattern(NamedTuple):
+    p_value: float
+    of: str  # what shows the pattern
+    correlation: float
+    lag: int = 0
+
+
+def why_unordered(data: Observations) -> str | None:
+    """Why the rows' order cannot be checked, or None if it can."""
+    if data.row_frequency is not None and data.row_frequency.max() > 1:
+        return "A frequency table does not record the order of the observations."
+    cells = _observed_cells(data)
+    if len(cells) < FEWEST_ROWS:
+        return f"Fewer than {FEWEST_ROWS} rows cannot show it."
+    steps, distinct = np.diff(data.totals[cells]), int(data.informative.sum())
+    if not steps.any():
+        return "All totals are equal."
+    grouped = np.count_nonzero(np.diff(cells)) + 1 == distinct <= len(cells) / 2
+    if grouped or steps.min() >= 0 or steps.max() <= 0:
+        rising = steps.min() >= 0 and np.mean(steps > 0) > 0.5
+        hint = " If they are a running total, fit bdd.increments of them." if rising else ""
+        return f"The totals come sorted, so their original order is unknown.{hint}"
+    return None
+
+
+def _observed_cells(data: Observations) -> np.ndarray:
+    cells = data.observation_cell()
+    return cells[data.informative[cells]]
+
+
+def residuals(data: Observations, sample: Sample) -> dict[str, Floats]:
+    """Centred series in row order, in which the model leaves no pattern.
+
+    A row's residual is the middle of its step in the fitted distribution function. That allows for its
+    exposure and censoring, and one huge jump cannot dominate.
+    """
+    nu = sample.nu.mean(axis=0, keepdims=True)
+    with np.errstate(under="ignore"):
+        at, beyond = (
+            np.exp(log_probability(data.totals, data.exposure, censored, nu, sample.sizes)[0])
+            for censored in (data.censored, True)
+        )
+    cells = _observed_cells(data)
+    series = {"totals": (at / 2 - beyond)[cells]}
+    if sample.sizes.signed:
+        # With jumps of both signs, a higher rate widens the totals more than it shifts them.
+        exposure = data.exposure[cells] / data.mean_exposure
+        totals = data.totals[cells]
+        series["squared totals"] = (totals - exposure * totals.mean()) ** 2 / exposure
+    return {name: values - values.mean() for name, values in series.items() if np.ptp(values) > 0}
+
+
+def _score(first: Floats, second: Floats) -> tuple[float, float]:
+    """The correlation of two centred series, and its value in standard errors.
+
+    Where events are rare, either estimate of the variance can be far too small, so the larger one is taken.
+    """
+    products = first * second
+    norm = float(first @ first) * float(second @ second)
+    if not norm:
+        return 0.0, 0.0
+    return products.sum() / np.sqrt(norm), products.sum() / np.sqrt(
+        max(products @ products, norm / len(first))
+    )
+
+
+def trend(name: str, series: Floats) -> Pattern:
+    correlation, score = _score(series, np.linspace(-1, 1, len(series)))
+    return Pattern(2 * ndtr(-abs(score)), name, correlation)
+
+
+def serial(name: str, series: Floats) -> Pattern:
+    """The stronger of two tests, at twice its p-value: neighbours alone, and all short lags together."""
+    lags = range(1, min(len(series) // 5, _MOST_LAGS) + 1)
+    correlations, scores = np.array([_score(series[lag:], series[:-lag]) for lag in lags]).T
+    p_value = 2 * min(2 * ndtr(-abs(scores[0])), chdtrc(len(scores), scores @ scores))
+    strongest = int(np.abs(scores).argmax())
+    return Pattern(p_value, name, correlations[strongest], lags[strongest])
+
+
+def strongest(patterns: list[Pattern]) -> Pattern:
+    """The clearest of several patterns, with its p-value adjusted for the choice."""
+    best = min(patterns)
+    return best._replace(p_value=min(best.p_value * len(patterns), 1))

@@ -1,0 +1,141 @@
+"""Run the checks, and put each outcome into words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from scipy.special import gammainc
+
+from bdd.data.observations import Observations
+from bdd.mcmc.sampling import Sample
+from bdd.results import wording
+from bdd.results.checks import order
+from bdd.results.checks.frequencies import Frequencies, misfit
+from bdd.results.notes import expected_quiet, piled_at_cap
+
+_FEW_ZEROS = 5
+
+
+class Outcome(NamedTuple):
+    """A check before it is judged. With a p-value, `if_failed` replaces `finding` where that is too small."""
+
+    check: str
+    finding: str
+    verdict: str = "pass"
+    p_value: float = math.nan
+    if_failed: str = ""
+
+
+def outcomes(data: Observations, sample: Sample, table: Frequencies, seed: int) -> list[Outcome]:
+    return [
+        _frequencies(table, seed),
+        _variance(data),
+        *_order(data, sample),
+        _size_cap(data, sample, table),
+        _zeros(data, sample),
+    ]
+
+
+def _frequencies(table: Frequencies, seed: int) -> Outcome:
+    found = misfit(table, seed)
+    if found is None:
+        return Outcome("frequencies", "There are too few totals, or too few kinds, to compare.", "skipped")
+    return Outcome(
+        "frequencies",
+        "Each total occurs about as often as the fit predicts.",
+        p_value=found[0],
+        if_failed=f"The fit does not reproduce how often each total occurs: {found[1]}.",
+    )
+
+
+def _variance(data: Observations) -> Outcome:
+    """No compound Poisson law scatters less than the Poisson law with its mean, so that one is the test."""
+    seen = data.informative
+    if data.censored[seen].any():
+        return Outcome("variance", "Censored totals have no known variance.", "skipped")
+    totals, frequency = data.totals[seen].astype(float), data.frequency[seen]
+    share, grand = data.exposure[seen] / data.total_exposure, frequency @ totals
+    concentration = frequency @ share**2
+    if abs(grand) < 2 or concentration > 1 - 1e-9:
+        return Outcome("variance", "There are too few totals, or their mean is next to zero.", "skipped")
+    # Given their sum, Poisson counts are multinomial. A Gamma law takes the two moments of their scatter.
+    mean = abs(grand) * (1 - concentration)
+    variance = 2 * grand**2 * (concentration - 2 * (frequency @ share**3) + concentration**2)
+    ratio = frequency @ (totals - grand * share) ** 2 / mean
+    shape = mean**2 / variance
+    finding = f"The variance is {wording.number(ratio)} times the {'absolute ' if grand < 0 else ''}mean"
+    return Outcome(
+        "variance",
+        f"{finding}, which the model allows."
+        if ratio >= 1
+        else f"{finding}, within chance of the least possible, 1.",
+        p_value=float(gammainc(shape, shape * ratio)),
+        if_failed=f"{finding}. Events that come at random give at least 1, so these totals are too regular "
+        "for any compound Poisson law.",
+    )
+
+
+def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
+    obstacle = order.why_unordered(data)
+    series = {} if obstacle else order.residuals(data, sample)
+    if not series:
+        for check in ("trend", "serial dependence"):
+            yield Outcome(check, obstacle or "All totals are equally likely under the fit.", "skipped")
+        return
+    remedy = "Fit shorter stretches apart, or model the rate with bdd.CompoundPoisson."
+    found = order.strongest([order.trend(*item) for item in series.items()])
+    yield Outcome(
+        "trend",
+        "The totals neither rise nor fall from the first row to the last.",
+        p_value=found.p_value,
+        if_failed=f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} from the first row to the last "
+        f"(correlation {found.correlation:.2g}). A changing rate passes for larger jumps, so the "
+        f"sizes are overstated and the rate understated. {remedy}",
+    )
+    found = order.strongest([order.serial(*item) for item in series.items()])
+    meaning = (
+        f"The rate seems to vary, which passes for larger jumps. {remedy}"
+        if found.correlation > 0
+        else "Jumps depend on each other or the rate has a cycle, and the model allows neither."
+    )
+    apart = "in neighbouring rows" if found.lag == 1 else f"{found.lag} rows apart"
+    yield Outcome(
+        "serial dependence",
+        "A total says nothing about those that follow it.",
+        p_value=found.p_value,
+        if_failed=f"The {found.of} {apart} are correlated ({found.correlation:.2g}). {meaning}",
+    )
+
+
+def _size_cap(data: Observations, sample: Sample, table: Frequencies) -> Outcome:
+    sizes, totals = sample.sizes, data.totals[data.informative]
+    if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
+        return Outcome("size cap", "The sizes reach as far as the totals do.")
+    piled = piled_at_cap(data, sample)
+    return Outcome(
+        "size cap",
+        " ".join(piled) or "No mass piles up at the cap on the sizes.",
+        "caution" if piled else "pass",
+        table.extreme,
+        "The most extreme total is beyond what jumps within the cap can explain. Allow larger jumps.",
+    )
+
+
+def _zeros(data: Observations, sample: Sample) -> Outcome:
+    if not data.totals[data.informative].any():
+        return Outcome("zeros", "Every total is zero, so the data say nothing about the sizes.", "caution")
+    if len(sample.sizes) == 1:
+        return Outcome("zeros", "The fit has only one size, so there are none to tell apart.", "skipped")
+    quiet = expected_quiet(data, sample)
+    if quiet >= _FEW_ZEROS:
+        return Outcome(
+            "zeros", f"About {quiet:,.0f} observations hold no event, which sets rate and size apart."
+        )
+    return Outcome(
+        "zeros",
+        f"Fewer than {_FEW_ZEROS} observations are expected to hold no event, so many small jumps and a few "
+        "large ones look alike, and the prior matters. More totals, or shorter periods, would help.",
+        "caution",
+    )

@@ -1,0 +1,166 @@
+"""The predictive law of a future total."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bdd.errors import InputError
+from bdd.law.draws import log_probability
+from bdd.law.tables import Floats
+from bdd.mcmc.sampling import Sample
+from bdd.results import wording
+from bdd.results.budget import BUDGET, probability_cost, subset_note
+from bdd.results.labels import Labels
+from bdd.results.plots.forecast import draw_forecast
+from bdd.results.predictive import predictive_table
+from bdd.results.summary import checked_prob
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
+_FAR = 1e-7  # below this, what the table leaves out would show in the sixth digit
+_FINEST_LEVEL = 1e-10
+
+
+class Forecast:
+    """The law of one future total, with the uncertainty about the rates included.
+
+    `Posterior.predict` returns it. Methods that take totals or levels take one or an array, as in SciPy.
+
+    Attributes
+    ----------
+    exposure
+        The exposure behind the future total.
+    mean, sd
+        Of the total.
+    draws
+        How many posterior draws it averages. `notes` says so if that is not all of them.
+    """
+
+    def __init__(self, sample: Sample, exposure: Any, labels: Labels | None = None) -> None:
+        if (
+            isinstance(exposure, bool)
+            or not isinstance(exposure, numbers.Real)
+            or not 0 <= float(exposure) < math.inf
+        ):
+            raise InputError(
+                f"exposure={exposure!r:.60} is not allowed. Pass one number of at least 0, in the unit of "
+                "the fit: the sum of the exposures for a total over several periods."
+            )
+        self.exposure, self._sizes, self._labels = float(exposure), sample.sizes, labels or {}
+        self._low, self._mass, self._nu = predictive_table(sample.nu, sample.sizes, self.exposure)
+        self.draws = len(self._nu)
+        self.notes = subset_note(self.draws, len(sample.nu))
+        sizes = sample.sizes
+        means = self.exposure * (self._nu @ sizes.mean)
+        within = self.exposure * self._nu.mean(axis=0) @ (sizes.mean * (sizes.first + sizes.last) / 2)
+        self.mean, self.sd = float(means.mean()), math.sqrt(within + means.var())
+        # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.
+        self._below = np.minimum(np.append(0, np.cumsum(self._mass)), 1)
+        self._from = np.minimum(np.append(np.cumsum(self._mass[::-1])[::-1], 0), 1)
+        self._below[-1] = self._from[0] = 1
+
+    def pmf(self, total: Any) -> Any:
+        """The probability of exactly `total`."""
+        total = _numbers("total", total)
+        whole = total == np.floor(total)
+        found = np.pad(self._mass, 1)[self._row(total + 1, len(self._mass) + 1)]
+        return np.where(whole, self._sharpened(found, np.floor(total), tail=False), 0)[()]
+
+    def cdf(self, total: Any) -> Any:
+        """The probability of `total` or less: the service level of that stock."""
+        return self._below[self._row(_numbers("total", total) + 1, len(self._mass))]
+
+    def sf(self, total: Any) -> Any:
+        """The probability of more than `total`."""
+        above = np.floor(_numbers("total", total)) + 1
+        return self._sharpened(self._from[self._row(above, len(self._mass))], above, tail=True)[()]
+
+    def quantile(self, level: Any) -> Any:
+        """The least total that is not exceeded with probability `level`: a stock level or value at risk."""
+        rows = np.searchsorted(self._below[1:], _levels(level))
+        return self._low + (rows if np.ndim(rows) else int(rows))
+
+    def interval(self, prob: float = 0.95) -> tuple[int, int]:
+        """The equal-tailed interval, ends included, that holds the total with probability `prob` or more."""
+        prob = checked_prob(prob)
+        return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
+
+    def expected_shortfall(self, level: Any) -> Any:
+        """The mean total in the worst ``1 - level`` of outcomes: the tail value at risk."""
+        quantile = self.quantile(level)
+        excess = np.cumsum(self._from[::-1])[::-1]
+        return quantile + excess[quantile - self._low + 1] / (1 - _levels(level))
+
+    def table(self) -> pd.DataFrame:
+        """Columns ``pmf``, ``cdf`` and ``sf``, with a row for each total. Under 1e-12 lies outside it."""
+        index = pd.RangeIndex(self._low, self._low + len(self._mass), name="total")
+        return pd.DataFrame({"pmf": self._mass, "cdf": self._below[1:], "sf": self._from[1:]}, index)
+
+    def summary(self) -> pd.DataFrame:
+        """The quantile at each usual level, the chance of exceeding it, and the expected shortfall."""
+        quantiles = self.quantile(LEVELS)
+        columns = {
+            "quantile": quantiles,
+            "sf": self.sf(quantiles),
+            "shortfall": self.expected_shortfall(LEVELS),
+        }
+        return pd.DataFrame(columns, pd.Index(LEVELS, name="level"))
+
+    def plot(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+        """Draw the probabilities, with the mean and the interval of probability `prob`."""
+        return draw_forecast(ax, self, checked_prob(prob), self._labels)
+
+    def _row(self, total: Floats, last: int) -> Any:
+        return np.clip(np.floor(total) - self._low, 0, last).astype(np.int64)
+
+    def _sharpened(self, found: Any, total: Floats, *, tail: bool) -> Floats:
+        """Recompute tiny probabilities one by one, to full relative precision, as far out as is quick."""
+        found, exposure = np.array(found), np.array([self.exposure])
+        far = (found < _FAR) & (np.abs(total) < 2**31)
+        while far.any():
+            asked, back = np.unique(total[far].astype(np.int64), return_inverse=True)
+            cost = probability_cost(asked, exposure.repeat(len(asked)), self._nu, self._sizes, tails=tail)
+            if cost * max(self.draws, 200) < BUDGET:
+                with np.errstate(under="ignore"):
+                    exact = np.exp(log_probability(asked, exposure, tail, self._nu, self._sizes))
+                found[far] = exact.mean(axis=0)[back]
+                break
+            far = far & (np.abs(total) < np.abs(asked).max() // 2)
+        return found
+
+    def _headline(self) -> str:
+        low, high = self.interval()
+        return (
+            f"Forecast of the total at exposure {self.exposure:g}: mean {wording.number(self.mean)}, "
+            f"sd {wording.number(self.sd)}, 95% interval {low:,} to {high:,}"
+        )
+
+    def __repr__(self) -> str:
+        return wording.as_text(self._headline(), self.summary().round(4).to_string(), self.notes)
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self._headline(), self.summary().round(4), self.notes)
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf" or np.isnan(array).any():
+        raise InputError(f"{name}={values!r:.60} is not allowed. Pass a number or an array of numbers.")
+    return array.astype(float)
+
+
+def _levels(values: Any) -> Floats:
+    levels = _numbers("level", values)
+    if (np.minimum(levels, 1 - levels) < _FINEST_LEVEL).any():
+        raise InputError(
+            f"level={values!r:.60} is not allowed. Pass a probability such as 0.95, "
+            f"at least {_FINEST_LEVEL:g} away from 0 and 1."
+        )
+    return levels

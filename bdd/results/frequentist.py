@@ -1,0 +1,106 @@
+"""The frequentist estimates that apply to a fit's data, on the fit's own sizes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.observations import Observations
+from bdd.errors import FitWarning, InputError
+from bdd.estimators import JumpEstimate, chf, cof, panjer
+from bdd.law.sizes import Sizes
+from bdd.law.tables import Floats
+
+# Past these, a grid of single sizes is slow to fit and its rates are noise.
+_MOST_SIZES, _MOST_ELEMENTS = 128, 2**22
+
+
+def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[list[JumpEstimate], list[str]]:
+    """The estimates that suit the data, and a sentence for each that does not."""
+    seen = data.informative
+    if data.censored[seen].any():
+        return [], ["The frequentist estimators need exact totals, and some of these are censored."]
+    if data.frequency[seen].sum() < 2 or not data.totals[seen].any():
+        return [], ["The frequentist estimators need two observations or more, not all of them zero."]
+    low, high = int(sizes.first[0]), int(sizes.last[-1])
+    span = max(high, data.totals[seen].max()) - min(low, data.totals[seen].min(), 0)
+    large = (
+        len(sizes.jumps) > _MOST_SIZES
+        or len(np.unique(data.exposure)) * span * len(sizes.jumps) > _MOST_ELEMENTS
+    )
+    crowded = "with this many sizes or exposures it is slow; bdd.estimators still offers it" if large else ""
+    unequal = "" if data.equal_exposure else "it needs equal exposures"
+    no_zeros = "" if (data.totals[seen] == 0).any() else "it needs some totals of zero"
+    negative = "it needs positive jumps" if sizes.signed else ""
+    candidates: dict[str, tuple[str, Callable[[], JumpEstimate]]] = {
+        "Panjer inversion": (negative or unequal or no_zeros, lambda: panjer(data, max_jump=high)),
+        "ChF": (crowded, lambda: chf(data, jumps=sizes.jumps)),
+        "CoF": (unequal or no_zeros or crowded, lambda: cof(data, jumps=sizes.jumps)),
+    }
+    found, notes = [], []
+    for name, (obstacle, compute) in candidates.items():
+        try:
+            if not obstacle:
+                # The estimate keeps its warnings as notes, which the table passes on.
+                with warnings.catch_warnings(action="ignore", category=FitWarning):
+                    estimate = compute()
+                if name == "CoF" and estimate.notes:
+                    obstacle = "an observation holds too many events for its short series"
+                else:
+                    found.append(estimate)
+        except InputError as error:
+            obstacle = str(error).rstrip(".")
+        if obstacle:
+            notes.append(f"{name} is left out: {obstacle}.")
+        elif best_only:
+            break
+    return found, notes
+
+
+def checked_estimates(estimates: Any) -> list[JumpEstimate]:
+    if estimates is False or estimates is None:
+        return []
+    listed = list(estimates) if isinstance(estimates, Iterable) else [estimates]
+    if not all(isinstance(estimate, JumpEstimate) for estimate in listed):
+        raise InputError(
+            f"estimates={estimates!r:.60} is not known. Pass 'best', True for all that apply, False for none, "
+            "or a list of results of bdd.estimators.panjer, .cof or .chf."
+        )
+    return listed
+
+
+def on_bins(jumps: Any, nu: Any, sizes: Sizes) -> tuple[Floats, float]:
+    """Rates summed over each bin, and the sum of those in no bin. A fractional size counts as the nearest."""
+    nearest = np.rint(jumps)
+    inside = (nearest >= sizes.first[0]) & (nearest <= sizes.last[-1]) & (nearest != 0)
+    bins = np.searchsorted(sizes.last, nearest[inside])
+    return np.bincount(bins, nu[inside], len(sizes)), float(nu[~inside].sum())
+
+
+def beside(
+    summary: pd.DataFrame, sizes: Sizes, estimates: list[JumpEstimate], notes: list[str]
+) -> pd.DataFrame:
+    """The posterior's mean and interval, and a column for each estimate."""
+    table, notes = summary[["mean", "lower", "upper"]].copy(), list(notes)
+    for estimate in estimates:
+        rates, outside = on_bins(estimate.jumps, estimate.nu, sizes)
+        table[distinct(estimate.method, table.columns)] = np.append(estimate.rate, rates)
+        notes += [f"{estimate.method}: {note}" for note in estimate.notes]
+        if not estimate.converged:
+            notes.append(f"{estimate.method}: the solver stopped before it reached an optimum.")
+        if outside:
+            notes.append(
+                f"{estimate.method} puts a rate of {outside:.3g} on sizes that the fit does not have."
+            )
+    table.attrs["notes"] = notes
+    return table
+
+
+def distinct(name: str, taken: Iterable[str]) -> str:
+    """`name`, numbered if it is in use."""
+    count = sum(other == name or other.startswith(f"{name} (") for other in taken)
+    return f"{name} ({count + 1})" if count else name

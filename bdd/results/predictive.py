@@ -1,0 +1,71 @@
+"""The table of a future total's probabilities: the compound Poisson law, averaged over the draws."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bdd.errors import InputError
+from bdd.law.draws import mass_table
+from bdd.law.sizes import Sizes
+from bdd.law.tables import WORKING_FLOATS, Floats
+from bdd.results.budget import BUDGET, affordable, probability_cost
+
+LEFT_OUT = 1e-13
+"""No draw puts more probability than this beyond either end of the table."""
+
+MAX_LENGTH = 2**21
+_LARGEST_TOTAL = 1e12  # beyond it, rounding blurs the phase of the characteristic function
+
+
+def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Floats, Floats]:
+    """The first total, the probabilities from there on, and the draws that they average."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rates = nu * exposure
+        down, up = _reach(rates, sizes, -1), _reach(rates, sizes, 1)
+    if not (up + down < MAX_LENGTH and max(up, down) < _LARGEST_TOTAL):
+        raise InputError(
+            f"At exposure={exposure:g} the total ranges over more than {MAX_LENGTH:,} values, too many to "
+            "list. Check that exposure is in the unit of the fit, or forecast a shorter span."
+        )
+    low, high = math.ceil(-down), math.floor(up)
+    if not sizes.signed:
+        low = max(low, 0)
+    cost = probability_cost(np.array([max(high, -low)]), np.array([exposure]), nu, sizes, tails=False)
+    if cost * len(nu) < BUDGET / 10:
+        return low, mass_table(nu, sizes, exposure, low, high).mean(axis=0), nu
+    from scipy.fft import next_fast_len
+
+    length = next_fast_len(max(high - low + 1, 16), real=True)
+    nu = affordable(nu, 25.0 * (length + len(sizes.jumps)))
+    return low, np.roll(_wrapped_mass(nu * exposure, sizes, length), -low)[: high - low + 1], nu
+
+
+def _reach(rates: Floats, sizes: Sizes, sign: int) -> float:
+    """A value that ``sign * total`` passes with probability below `LEFT_OUT`, by Chernoff's bound."""
+    largest = np.abs(sizes.jumps).max()
+    spread = math.sqrt((rates @ sizes.mean**2).max())
+    slopes = np.geomspace(1 / min(max(spread, largest), _LARGEST_TOTAL), min(600 / largest, 40), 40)
+    growth = sizes.expand(np.ones(len(sizes)))[:, None] * np.expm1(sign * sizes.jumps[:, None] * slopes)
+    cumulant = (np.add.reduceat(growth, np.cumsum(sizes.width) - sizes.width).T @ rates.T).max(axis=1)
+    return float(np.fmin.reduce((cumulant - math.log(LEFT_OUT)) / slopes))
+
+
+def _wrapped_mass(rates: Floats, sizes: Sizes, length: int) -> Floats:
+    """The probabilities of the total modulo `length`, from the mean characteristic function.
+
+    The recursion must climb from zero, one total at a time. This costs only as much as the totals spread.
+    """
+    spectrum = np.zeros(length // 2 + 1, dtype=complex)
+    step = max(WORKING_FLOATS // 8 // max(length, len(sizes.jumps)), 1)
+    for start in range(0, len(rates), step):
+        single = sizes.expand(rates[start : start + step])
+        wrapped = np.array([np.bincount(sizes.jumps % length, row, length) for row in single])
+        exponent = np.fft.rfft(wrapped)
+        exponent -= exponent[:, :1].copy()
+        matters = np.flatnonzero(exponent.real.max(axis=0) > -45)
+        with np.errstate(under="ignore"):
+            spectrum[matters] += np.exp(exponent[:, matters]).sum(axis=0)
+    mass = np.maximum(np.fft.irfft(spectrum / len(rates), length), 0)
+    return mass / mass.sum()

@@ -1,0 +1,133 @@
+"""One HTML page that needs nothing but itself."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.atomic import checked_path, replacing
+from bdd.errors import InputError
+from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
+from bdd.results import wording
+from bdd.results.report.findings import findings
+from bdd.results.report.tables import Contents, as_csv
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bdd.results.posterior import Posterior
+
+
+def write_report(
+    posterior: Posterior,
+    path: Any,
+    title: Any,
+    prob: float,
+    exposure: Any,
+    sensitivity: bool,
+    progressbar: bool,
+) -> Path:
+    if title is not None and not isinstance(title, str):
+        raise InputError(f"title={title!r:.60} is not text. Pass a string, or leave it out.")
+    # Opened first, so that a wrong path is refused before the refits.
+    with replacing(path) as temporary:
+        page = render(Contents.of(posterior, prob, exposure, sensitivity, progressbar), title)
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return checked_path(path)
+
+
+def render(contents: Contents, title: str | None) -> str:
+    import jinja2
+
+    posterior, tables = contents.posterior, contents.tables()
+    names = [posterior._labels[key] for key in ("total", "source") if key in posterior._labels]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(files("bdd.results.report").joinpath("page.html").read_text("utf-8"))
+    return template.render(
+        title=title or f"The events behind {' in '.join(names) or 'the totals'}",
+        contents=contents,
+        posterior=posterior,
+        percent=wording.percent(contents.prob),
+        findings=findings(contents),
+        tables=_as_text(contents, tables),
+        downloads={name: _data_url("text/csv", as_csv(table)) for name, table in tables.items()},
+        pictures=_pictures(contents),
+        diagnostics=_diagnostics(tables["summary"]),
+    )
+
+
+def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    rates, forecast = contents.posterior._as_text, tables["forecast"]
+    shown = {
+        "summary": rates(tables["summary"]).rename(columns={"ess": "ESS", "r_hat": "R-hat"}),
+        "jump_prob": wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1),
+        "estimates": rates(tables["estimates"]),
+        "forecast": pd.DataFrame(
+            {
+                "total": forecast["quantile"].map("{:,}".format),
+                "chance of more": forecast["sf"].map("{:.2%}".format),
+                "expected shortfall": forecast["shortfall"].map("{:,.1f}".format),
+            }
+        ).rename(index=wording.percent),
+        "checks": contents.checks._shown(),
+        "about": tables["about"],
+    }
+    if contents.priors is not None:
+        loo = contents.priors.loo.drop(columns=["unreliable", "converged"]).round(1) + 0.0  # no "-0.0"
+        shown["prior_loo"] = loo.map("{:,.1f}".format).rename(
+            columns={"p": "parameters", "difference_se": "its se"}
+        )
+        rows = list(dict.fromkeys(["rate", *contents.priors.differing]))
+        each = {name: rates(contents.priors.intervals.loc[rows, name]) for name in contents.priors.posteriors}
+        shown["prior_intervals"] = pd.DataFrame(
+            {name: x["median"] + " (" + x["lower"] + " to " + x["upper"] + ")" for name, x in each.items()}
+        )
+    return shown
+
+
+def _diagnostics(summary: pd.DataFrame) -> str:
+    if summary["r_hat"].isna().any():
+        return "There are too few draws to diagnose."
+    return (
+        f"The largest R-hat is {summary['r_hat'].max():.3f} (it should be below {MAX_R_HAT}), and the "
+        f"smallest effective sample size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
+    )
+
+
+def _pictures(contents: Contents) -> dict[str, str]:
+    posterior = contents.posterior
+    plot = partial(posterior.plot, prob=contents.prob)
+    slowest = posterior.summary().index[1 + np.argmin(posterior._sample.diagnostics.ess[1:])]
+    pictures = {
+        "nu": _picture(partial(plot, estimates=True)),
+        "jump_prob": _picture(partial(plot, kind="jump_prob", estimates=False)),
+        "forecast": _picture(partial(contents.forecast.plot, prob=contents.prob)),
+        "rootogram": _picture(partial(plot, kind="rootogram")),
+        "trace": _picture(partial(plot, kind="trace"), partial(plot, kind="trace", quantity=slowest)),
+    }
+    return pictures if contents.priors is None else pictures | {"priors": _picture(contents.priors.plot)}
+
+
+def _picture(*panels: Callable[[Axes], Any]) -> str:
+    """Drawn without pyplot, so that no window opens and no notebook shows it."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.6, 2.4 + 1.1 * len(panels)), layout="constrained")
+    for draw, ax in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True):
+        ax.spines[["top", "right"]].set_visible(False)
+        draw(ax)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+    return _data_url("image/png", image.getvalue())
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,156 @@
+"""The results behind a report, and their tables as CSV."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.atomic import checked_path, replacing
+from bdd.data.observations import Observations
+from bdd.errors import InputError
+from bdd.mcmc.diagnostics import diagnose
+from bdd.results import wording
+from bdd.results.checks import Checks
+from bdd.results.forecast import Forecast
+from bdd.results.sensitivity import PriorComparison
+from bdd.results.summary import COLUMNS, describe
+
+if TYPE_CHECKING:
+    from bdd.results.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Each result, computed once for the page and the CSV files."""
+
+    posterior: Posterior
+    prob: float
+    forecast: Forecast
+    checks: Checks
+    estimates: pd.DataFrame
+    priors: PriorComparison | None
+
+    @classmethod
+    def of(
+        cls, posterior: Posterior, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
+    ) -> Contents:
+        forecast = posterior.predict(posterior._data.mean_exposure if exposure is None else exposure)
+        priors = posterior.compare_priors(prob=prob, progressbar=progressbar) if sensitivity else None
+        return cls(
+            posterior, prob, forecast, posterior.check(), posterior.compare_estimates(prob=prob), priors
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        posterior, sample = self.posterior, self.posterior._sample
+        shares = sample.variables["jump_prob"]
+        index = pd.Index([f"jump_prob[{label}]" for label in sample.sizes.labels], name="quantity")
+        about = _about_data(posterior) | _about_fit(posterior)
+        about |= {
+            "interval probability": f"{self.prob:.10g}",
+            "forecast exposure": f"{self.forecast.exposure:g}",
+        }
+        tables = {
+            "summary": posterior.summary(self.prob),
+            "jump_prob": pd.DataFrame(describe(shares, diagnose(shares), self.prob), index, list(COLUMNS)),
+            "estimates": self.estimates,
+            "forecast": self.forecast.summary(),
+            "checks": self.checks.table,
+            "about": pd.Series(about).rename_axis("item").to_frame("value"),
+        }
+        if self.priors is not None:
+            intervals = self.priors.intervals
+            by_prior = {name: intervals[name] for name in self.priors.posteriors}
+            tables |= {"prior_loo": self.priors.loo, "prior_intervals": pd.concat(by_prior, names=["prior"])}
+        return tables
+
+
+def _about_data(posterior: Posterior) -> dict[str, str]:
+    data, labels = posterior._data, posterior._labels
+    named = {role: labels[role] for role in ("total", "exposure") if role in labels}
+    about = {"file": labels["source"]} if "source" in labels else {}
+    about |= {f"{role} column": name for role, name in (named | labels.get("columns", {})).items()}
+    about |= _figures(data)
+    return about | {f"note {k} on the file": note for k, note in enumerate(labels.get("notes", []), start=1)}
+
+
+def _figures(data: Observations) -> dict[str, str]:
+    seen = data.frequency > 0
+    totals, exposure = data.totals[seen], data.exposure[seen]
+    mean = np.average(totals, weights=data.frequency[seen])
+    variance = data.frequency[seen] @ (totals - mean) ** 2 / max(data.n - 1, 1)
+    about = {
+        "observations": f"{data.n:,}",
+        "totals": f"from {totals.min():,} to {totals.max():,}; mean {wording.number(mean)}, "
+        f"variance {wording.number(variance)}",
+        "zeros": f"{data.frequency[(data.totals == 0) & ~data.censored].sum():,}",
+        "exposure": f"{exposure[0]:g} each"
+        if exposure[0] == exposure[-1]
+        else f"{exposure[0]:g} to {exposure[-1]:g}",
+    }
+    about["exposure"] += f"; {wording.number(data.total_exposure)} in all"
+    if censored := data.frequency[data.censored].sum():
+        about["censored"] = f"{censored:,}, counted above at their lower bounds"
+    return about
+
+
+def _about_fit(posterior: Posterior) -> dict[str, str]:
+    sample, settings = posterior._sample, posterior._settings
+    chains, draws = sample.variables["rate"].shape
+    given = {
+        name: getattr(settings, name) for name in ("max_jump", "min_jump", "pool_above", "draws", "tune")
+    }
+    options = [f"{name}={value}" for name, value in given.items() if value is not None]
+    options += [f"prior=bdd.priors.{settings.prior!r}", f"kernel={settings.kernel!r}", f"chains={chains}"]
+    start = sample.start
+    if settings.init is not None:
+        start = f"the estimate passed as init, of rate {sum(settings.init[1]):.6g}"
+    return {
+        "sizes": f"from {sample.sizes.first[0]:,} to {sample.sizes.last[-1]:,}",
+        "seed": str(settings.seed),
+        "options of bdd.fit": ", ".join([*options, f"seed={settings.seed}"]),
+        "start": start,
+        "draws": f"{chains} x {draws:,} after {sample.tune:,} warm-up sweeps"
+        + (f", keeping one sweep in {sample.thin}" if sample.thin > 1 else ""),
+        "converged": "yes" if sample.converged else "no",
+        "versions": ", ".join(f"{name} {version}" for name, version in posterior._versions.items()),
+    }
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """UTF-8 with a byte-order mark, without which Excel garbles names. No text reads as a formula."""
+    flat = table.reset_index()
+    for name in flat.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]]:
+        flat[name] = flat[name].map(_inert)
+    return flat.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def _inert(text: str) -> str:
+    """A leading apostrophe tells a spreadsheet that a cell is text."""
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@")) else text
+
+
+def write_tables(
+    posterior: Posterior, folder: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
+) -> dict[str, Path]:
+    folder = checked_path(folder)
+    if folder.suffix.lower() == ".csv" and not folder.is_dir():
+        raise InputError(
+            f"to_csv writes a file for each table, so it takes a folder, not {folder}. "
+            "For one table, use posterior.summary().to_csv(path)."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another place."
+        ) from error
+    paths = {}
+    for name, table in Contents.of(posterior, prob, exposure, sensitivity, progressbar).tables().items():
+        paths[name] = folder / f"{name}.csv"
+        with replacing(paths[name]) as temporary:
+            temporary.write_bytes(as_csv(table))
+    return paths

@@ -1,0 +1,110 @@
+"""The same data under several priors: which predicts best, and where the answers differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bdd.errors import InputError
+from bdd.mcmc.settings import PRIORS, settle
+from bdd.priors.base import Prior
+from bdd.results import wording
+from bdd.results.frequentist import distinct
+from bdd.results.loo import weighted_sum
+from bdd.results.plots.rates import draw_priors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bdd.results.posterior import Posterior
+
+# A smaller lead in elpd is within the noise of LOO, whatever its standard error says.
+CLEAR_LEAD = 4.0
+
+
+def named_priors(own: Prior, priors: Any) -> dict[str, Prior]:
+    """The fit's own prior and then the others, each once and under a name of its own."""
+    if priors is None:
+        priors = [name for name in PRIORS if name != own.name]
+    elif isinstance(priors, str) or not isinstance(priors, Iterable):
+        priors = [priors]
+    named = {own.name: own}
+    for prior in (settle(prior=prior).prior for prior in priors):
+        if prior not in named.values():
+            named[distinct(prior.name, named)] = prior
+    if len(named) < 2:
+        raise InputError(f"priors holds nothing but the fit's own, {own!r}. Name another, or leave it out.")
+    return named
+
+
+class PriorComparison:
+    """Fits of the same data under several priors, as `Posterior.compare_priors` returns.
+
+    Attributes
+    ----------
+    posteriors
+        Each prior's `Posterior`, by name. The first is the fit that was asked.
+    loo
+        A row for each prior, best first: ``elpd``, its ``se``, the effective parameters ``p``, the
+        ``difference`` from the best with its ``difference_se``, ``unreliable`` and ``converged``.
+    intervals
+        A row for each quantity; ``mean``, ``median``, ``lower`` and ``upper`` under each prior.
+    differing
+        The quantities whose median under one prior lies outside the interval under another, by more than
+        one event in all of the data.
+    verdict
+        The outcome in words.
+    """
+
+    def __init__(self, posteriors: dict[str, Posterior], prob: float) -> None:
+        self.posteriors, self._prob = posteriors, prob
+        self._own = next(iter(posteriors.values()))
+        scores = {name: posterior.loo() for name, posterior in posteriors.items()}
+        best = max(scores.values(), key=lambda score: score.elpd).pointwise
+        rows = {}
+        for name, score in scores.items():
+            gap = weighted_sum(
+                (score.pointwise["elpd"] - best["elpd"]).to_numpy(), best["frequency"].to_numpy()
+            )
+            rows[name] = (score.elpd, score.se, score.p, *gap, score.unreliable, posteriors[name].converged)
+        columns = ["elpd", "se", "p", "difference", "difference_se", "unreliable", "converged"]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        self.loo = table.sort_values("elpd", ascending=False).rename_axis("prior")
+        figures = ["mean", "median", "lower", "upper"]
+        self.intervals = pd.concat(
+            {name: fit.summary(prob)[figures] for name, fit in posteriors.items()}, axis=1
+        )
+        median, lower, upper = (self.intervals.xs(name, axis=1, level=1) for name in figures[1:])
+        outside = np.maximum(median.max(axis=1) - upper.min(axis=1), lower.max(axis=1) - median.min(axis=1))
+        self.differing = tuple(self.intervals.index[outside * self._own._data.total_exposure > 1])
+        self.notes = tuple(f"{name}: {note}" for name, score in scores.items() for note in score.notes)
+        self.verdict = f"{self._ranking()} {self._agreement()}"
+
+    def _ranking(self) -> str:
+        behind = -self.loo["difference"] > np.maximum(2 * self.loo["difference_se"], CLEAR_LEAD)
+        if not behind.any():
+            return "No prior predicts the totals clearly better than the others."
+        ahead, worse = (wording.listing(list(self.loo.index[rows])) for rows in (~behind, behind))
+        return f"The totals are predicted clearly better under {ahead} than under {worse}."
+
+    def _agreement(self) -> str:
+        level = wording.percent(self._prob)
+        if not self.differing:
+            return f"Every prior's median lies within the others' {level} intervals, or next to them."
+        return (
+            f"The choice of prior changes {wording.listing(self.differing)}: there, one prior's median lies "
+            f"outside another's {level} interval."
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each prior's means and intervals side by side."""
+        return draw_priors(ax, self.intervals, self._own._sample.sizes, self._prob, self._own._labels)
+
+    def __repr__(self) -> str:
+        return wording.as_text(self.verdict, self.loo.round(2).to_string(), self.notes)
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self.verdict, self.loo.round(2), self.notes)

@@ -1,0 +1,59 @@
+"""Numbers and lists as they stand in sentences and in printed tables."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to `digits` significant digits, without an exponent unless it is tiny.
+
+    Examples
+    --------
+    >>> number(12345.6), number(0.61), number(2.5e-7)
+    ('12,346', '0.610', '2.5e-07')
+    """
+    if not math.isfinite(value):
+        return ""
+    if abs(value) < 1e-4:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def percent(share: float) -> str:
+    """A probability that the user chose, such as 95% or 99.5%."""
+    return f"{100 * share:.10g}%"
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    """Items joined as in a sentence.
+
+    Examples
+    --------
+    >>> listing(["a", "b", "c"]), listing(["a", "b", "c", "d"], most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most + 1 else list(items)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def rates_as_text(table: pd.DataFrame, scale: float) -> pd.DataFrame:
+    """Four digits at the size of `scale`. Many rates are like 1e-160, which reads better as 0."""
+    decimals = max(3 - math.floor(math.log10(scale)), 0)
+    formats = {"ess": "{:.0f}", "r_hat": "{:.3f}"}
+    return table.apply(lambda column: column.map(formats.get(column.name, f"{{:.{decimals}f}}").format))
+
+
+def as_text(headline: str, table: str, notes: Iterable[str]) -> str:
+    """The layout that every result's text repr shares."""
+    return "\n".join([headline, table, *(f"Note: {note}" for note in notes)])
+
+
+def as_html(headline: str, table: pd.DataFrame, notes: Iterable[str]) -> str:
+    """The same for a notebook."""
+    remarks = "".join(f"<p><b>Note:</b> {html.escape(note)}</p>" for note in notes)
+    return f"<div><p>{html.escape(headline)}</p>{table.to_html(border=0)}{remarks}</div>"
