@@ -43,9 +43,16 @@ def _advance(
     state: State, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
 ) -> tuple[State, Record]:
     stats = ["acceptance_rate", "events"]
-    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None) + ["truncation_error"] * problem.truncated
+    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None) + [
+        "truncation_error"
+    ] * problem.truncated
     return record_draws(
-        lambda state, laws: sweep(state, laws, problem, tuning, prior), state, empty_laws(problem), stats, draws, thin
+        lambda state, laws: sweep(state, laws, problem, tuning, prior),
+        state,
+        empty_laws(problem),
+        stats,
+        draws,
+        thin,
     )
 
 
@@ -84,7 +91,9 @@ class Collapsed:
             self._lay_out(self.reach * 3 // 2 if error < 1e-2 else self.reach * 3)
         power = self._powers[stage] if stage < len(self._powers) else 1.0
         shape = float(np.median(self.prior.shape(records["hyper"])))
-        self.tuning = jax.device_put(tune(self.problem, self.on_device, np.exp(records["log_nu"]), shape, power))
+        self.tuning = jax.device_put(
+            tune(self.problem, self.on_device, np.exp(records["log_nu"]), shape, power)
+        )
 
     def start(self, state: State) -> State:
         return state

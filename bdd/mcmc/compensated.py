@@ -45,7 +45,9 @@ def redraw(rng: Array, point: Point, k: Array, _: Array, context: Context) -> tu
         spike, bridge, walk, slab = weights(start)
         value = jnp.where(end < sd, spike * power * jnp.exp(power * (log_end - log_sd)), 0.0)
         value += jnp.where((end > _BRIDGE[0] * sd) & (end < _BRIDGE[1] * sd), bridge / log_span, 0.0)
-        return value + end * (walk * _logistic(end - start, _WALK * sd) + slab * _logistic(end - centre, _SLAB * sd))
+        return value + end * (
+            walk * _logistic(end - start, _WALK * sd) + slab * _logistic(end - centre, _SLAB * sd)
+        )
 
     rng, pick = uniform(rng)
     rng, u = uniform(rng)
@@ -70,8 +72,12 @@ def swap(rng: Array, point: Point, i: Array, j: Array, context: Context) -> tupl
     old_i, old_j = at(point.nu, i), at(point.nu, j)
     new_i, new_j = old_j * ratio, old_i / ratio
     others = put(put(point.on, i, False), j, False)
-    nu, log_nu, correction = _shifted(point, others, column_i * (new_i - old_i) + column_j * (new_j - old_j), context)
-    log_nu = put(put(log_nu, i, at(point.log_nu, j) + jnp.log(ratio)), j, at(point.log_nu, i) - jnp.log(ratio))
+    nu, log_nu, correction = _shifted(
+        point, others, column_i * (new_i - old_i) + column_j * (new_j - old_j), context
+    )
+    log_nu = put(
+        put(log_nu, i, at(point.log_nu, j) + jnp.log(ratio)), j, at(point.log_nu, i) - jnp.log(ratio)
+    )
     return rng, Proposal(put(put(nu, i, new_i), j, new_j), log_nu, correction)
 
 

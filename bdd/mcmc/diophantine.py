@@ -44,7 +44,9 @@ class Imputed(NamedTuple):
     counts: Any  # (bins,) summed over all observations
 
 
-def update_solutions(rng: Array, imputed: Imputed, log_nu: Array, table: Table) -> tuple[Array, Imputed, Array]:
+def update_solutions(
+    rng: Array, imputed: Imputed, log_nu: Array, table: Table
+) -> tuple[Array, Imputed, Array]:
     """Each observation proposes a cyclic neighbour of its solution or, less often, a uniform pick."""
     log_nu = jnp.where(table.bins.real, log_nu, 0.0)
 
@@ -68,12 +70,20 @@ def update_solutions(rng: Array, imputed: Imputed, log_nu: Array, table: Table) 
 
 def sweep(state: State, table: Table, prior: Prior) -> tuple[State, Table, dict[str, Array]]:
     rng, imputed, acceptance = update_solutions(state.rng, state.latent, state.log_nu, table)
-    rng, log_nu, hyper = prior.update(rng, imputed.counts, table.exposure, state.log_nu, state.hyper, table.bins)
-    return State(rng, log_nu, hyper, imputed), table, {"acceptance_rate": acceptance, "events": imputed.counts.sum()}
+    rng, log_nu, hyper = prior.update(
+        rng, imputed.counts, table.exposure, state.log_nu, state.hyper, table.bins
+    )
+    return (
+        State(rng, log_nu, hyper, imputed),
+        table,
+        {"acceptance_rate": acceptance, "events": imputed.counts.sum()},
+    )
 
 
 def _advance(state: State, table: Table, draws: Array, thin: Array, prior: Prior) -> tuple[State, Record]:
-    return record_draws(lambda s, t: sweep(s, t, prior), state, table, ["acceptance_rate", "events"], draws, thin)
+    return record_draws(
+        lambda s, t: sweep(s, t, prior), state, table, ["acceptance_rate", "events"], draws, thin
+    )
 
 
 advance = one_kernel(_advance, static_argnames=("prior",))

@@ -97,7 +97,11 @@ def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads:
 
 
 def run_chains(
-    chains: Chains, monitored: Callable[[Record], Floats], draws: int | None, tune: int | None, first_look: int
+    chains: Chains,
+    monitored: Callable[[Record], Floats],
+    draws: int | None,
+    tune: int | None,
+    first_look: int,
 ) -> Run:
     """Warm up and sample.
 

@@ -29,7 +29,9 @@ def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, I
 
     def impute_group(state: Imputation, laws: Laws, group: Array) -> Imputation:
         exposure, top = at(cells.exposure, group), at(cells.top, group)
-        sides = [(law, side) for law, side in zip(laws, (problem.up, problem.down), strict=True) if law and side]
+        sides = [
+            (law, side) for law, side in zip(laws, (problem.up, problem.down), strict=True) if law and side
+        ]
         beyond = sum(tail_bound(*side, nu, exposure, top) for side in sides) if problem.truncated else 0.0
         state = each_cell(cells, group, lambda cell, s: _enter(s, laws, problem, group, cell, beyond), state)
         rng, counts, up = _cascade(state.rng, state.counts, state.up, *sides[0], nu, exposure, top)
@@ -91,7 +93,9 @@ def _cascade(
             return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
 
         sizes = (1, jnp.minimum(z, side.largest))
-        rng, (counts, waiting) = multinomial(rng, at(waiting, z), sizes, probability, record, (counts, waiting))
+        rng, (counts, waiting) = multinomial(
+            rng, at(waiting, z), sizes, probability, record, (counts, waiting)
+        )
         return rng, counts, put(waiting, z, 0.0)
 
     return lax.fori_loop(0, top, peel, (rng, counts, waiting))

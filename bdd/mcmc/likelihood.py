@@ -91,7 +91,10 @@ def each_term(
     def visit(value: T, laws: Laws, group: Array) -> T:
         expected = at(cells.exposure, group) * rate
         return each_cell(
-            cells, group, lambda cell, v: record(v, cell, log_probability(laws, cells, group, cell) + expected), value
+            cells,
+            group,
+            lambda cell, v: record(v, cell, log_probability(laws, cells, group, cell) + expected),
+            value,
         )
 
     return each_group(laws, problem, cells, nu, visit, value)

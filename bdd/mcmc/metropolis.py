@@ -81,7 +81,9 @@ def move_rates(
     def step(_: Array, walk: _Walk) -> _Walk:
         rng, entry = integer(walk.rng, len(schedule.move))
         move, i, j = at(schedule.move, entry), at(schedule.first, entry), at(schedule.second, entry)
-        return when(_worthwhile(walk.point.on, i, j), lambda w: attempt(w, move, i, j), walk._replace(rng=rng))
+        return when(
+            _worthwhile(walk.point.on, i, j), lambda w: attempt(w, move, i, j), walk._replace(rng=rng)
+        )
 
     start = point_at(log_nu, tuning.geometry, bins.used)
     laws, likelihood = log_likelihood(laws, problem, problem.screen, start.nu)

@@ -50,7 +50,9 @@ Move = Callable[[Array, Point, Array, Array, Context], tuple[Array, Proposal]]
 def point_at(log_nu: Array, geometry: Geometry, bins: Array) -> Point:
     nu = jnp.exp(log_nu)
     on = nu > geometry.threshold
-    return Point(nu, log_nu, on, lax.fori_loop(0, bins, lambda k, m: toggle(m, k, at(on, k)), geometry.information))
+    return Point(
+        nu, log_nu, on, lax.fori_loop(0, bins, lambda k, m: toggle(m, k, at(on, k)), geometry.information)
+    )
 
 
 def toggle(swept: Array, k: Array, condition: Array) -> Array:

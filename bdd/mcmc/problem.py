@@ -56,7 +56,11 @@ class Problem(NamedTuple):
 
 def bins_of(sizes: Sizes) -> Bins:
     room = bucket(len(sizes), BLOCK)
-    arrays: Any = np.int64(len(sizes)), padded(sizes.mean, room, 1), padded(sizes.width.astype(float), room, 1)
+    arrays: Any = (
+        np.int64(len(sizes)),
+        padded(sizes.mean, room, 1),
+        padded(sizes.width.astype(float), room, 1),
+    )
     return Bins(*arrays)
 
 
@@ -104,7 +108,10 @@ def _grouped(
 
 
 def _on_grid(
-    exposure: NDArray[np.float64], censored: NDArray[np.bool_], total: NDArray[np.int64], weight: NDArray[np.float64]
+    exposure: NDArray[np.float64],
+    censored: NDArray[np.bool_],
+    total: NDArray[np.int64],
+    weight: NDArray[np.float64],
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.int64], NDArray[np.float64]]:
     """Share each cell among the three nearest exposures of a geometric grid.
 

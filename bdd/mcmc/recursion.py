@@ -67,7 +67,9 @@ def side_of(sizes: Sizes, sign: int, length: int) -> Side:
     room = bucket(len(runs) + 1, 64, factor=8)
     depth = max(length.bit_length() - 2, int(levels.max()) + 1) if levels.any() else 1
     largest = np.int64(max(sizes.last[-1] if sign > 0 else -sizes.first[0], 0))
-    return Side(bins, weights, largest, padded(first, room, 2**40), padded(levels, room), 2 ** np.arange(depth))
+    return Side(
+        bins, weights, largest, padded(first, room, 2**40), padded(levels, room), 2 ** np.arange(depth)
+    )
 
 
 def empty_law(side: Side, plain: bool) -> Law:
@@ -157,7 +159,11 @@ def tail_bound(law: Law, side: Side, nu: Array, exposure: Array, top: Array) -> 
     def add_size(size: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         recent, crossing, mean = carry
         recent += jnp.exp(law.log(top + 1 - size))
-        return recent, crossing + exposure * flow(side, nu, size) * recent, mean + exposure * flow(side, nu, size)
+        return (
+            recent,
+            crossing + exposure * flow(side, nu, size) * recent,
+            mean + exposure * flow(side, nu, size),
+        )
 
     _, crossing, mean = lax.fori_loop(1, side.largest + 1, add_size, (jnp.float64(0),) * 3)
     return jnp.where(mean < top, jnp.minimum(crossing / (top + 1 - mean), 1.0), 1.0)

@@ -79,5 +79,9 @@ def sample(
     nu, log_nu = rates(run.records), run.records["log_nu"][..., :bins]
     share = np.exp(log_nu - log_nu.max(axis=-1, keepdims=True))
     variables = {"nu": nu, "rate": nu.sum(axis=-1), "jump_prob": share / share.sum(axis=-1, keepdims=True)}
-    variables |= {name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in run.records["hyper"].items()}
-    return Sample(sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop)
+    variables |= {
+        name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in run.records["hyper"].items()
+    }
+    return Sample(
+        sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop
+    )

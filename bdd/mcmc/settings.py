@@ -80,10 +80,14 @@ def settle(
         seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
     )
     if settings.min_jump == 0:
-        raise InputError("min_jump=0 is not allowed: a jump of size zero leaves no trace. Pass 1, or a negative size.")
+        raise InputError(
+            "min_jump=0 is not allowed: a jump of size zero leaves no trace. Pass 1, or a negative size."
+        )
     for name, size in (("max_jump", settings.max_jump), ("min_jump", settings.min_jump)):
         if size is not None and abs(size) > MAX_TOTAL:
-            raise InputError(f"{name}={size:,} is beyond the limit of {MAX_TOTAL:,}. Count in a coarser unit.")
+            raise InputError(
+                f"{name}={size:,} is beyond the limit of {MAX_TOTAL:,}. Count in a coarser unit."
+            )
     return settings
 
 
@@ -108,9 +112,13 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
     """The sizes to fit. Refuses those that cannot give the data, or that the draws have no room for."""
     totals, censored = data.totals[data.informative], data.censored[data.informative]
     if censored.all():
-        raise InputError("Every total is censored, so nothing bounds the rate. Include the totals that are exact.")
+        raise InputError(
+            "Every total is censored, so nothing bounds the rate. Include the totals that are exact."
+        )
     if settings.signed and censored.any():
-        raise InputError("censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign.")
+        raise InputError(
+            "censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign."
+        )
     low = settings.min_jump or 1
     high = settings.max_jump or max(int(totals.max()), low, 1)
     if low > high:
@@ -127,7 +135,9 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
         sizes = Sizes.up_to(int(wider.last[wider.first >= high][0]), low, pool_above)
 
     if len(sizes) > MAX_BINS:
-        raise InputError(f"{len(sizes):,} separate rates are more than the limit of {MAX_BINS}. Lower pool_above.")
+        raise InputError(
+            f"{len(sizes):,} separate rates are more than the limit of {MAX_BINS}. Lower pool_above."
+        )
     if settings.chains * (settings.draws or 1) * len(sizes) > MAX_STORED:
         raise InputError(
             f"{settings.chains} chains of {settings.draws or 1:,} draws of {len(sizes)} rates are more than the "

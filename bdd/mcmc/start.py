@@ -28,7 +28,10 @@ def starting_states(data: Observations, sizes: Sizes, settings: Settings) -> tup
         rates = _binned(*estimate, sizes) * data.mean_exposure
         if rates.any():
             # A share of the moment estimate keeps every size, and so every total, within reach.
-            centre, method = 0.9 * rates + 0.1 * centre, "Panjer inversion" if settings.init is None else "init"
+            centre, method = (
+                0.9 * rates + 0.1 * centre,
+                "Panjer inversion" if settings.init is None else "init",
+            )
     weight, room = np.abs(sizes.mean), len(bins_of(sizes).size)
     states = []
     for seed in np.random.SeedSequence(settings.seed).spawn(settings.chains):
@@ -47,7 +50,10 @@ def _panjer_estimate(data: Observations, sizes: Sizes) -> tuple[Any, Any] | None
         return None
     try:
         estimate = quiet_panjer(
-            data.totals[seen], exposure=data.mean_exposure, frequency=data.frequency[seen], max_jump=sizes.last[-1]
+            data.totals[seen],
+            exposure=data.mean_exposure,
+            frequency=data.frequency[seen],
+            max_jump=sizes.last[-1],
         )
     except InputError:  # no zeros, or nothing else
         return None

@@ -26,13 +26,16 @@ def transfer(rng: Array, point: Point, i: Array, j: Array, context: Context) -> 
     def log_density(odds: Array) -> Array:
         wide, narrow = (jnp.exp(-jnp.abs(odds) / scale) for scale in (wide_scale, _NARROW_SCALE))
         return jnp.log(
-            _WIDE * wide / (wide_scale * (1 + wide) ** 2) + (1 - _WIDE) * narrow / (_NARROW_SCALE * (1 + narrow) ** 2)
+            _WIDE * wide / (wide_scale * (1 + wide) ** 2)
+            + (1 - _WIDE) * narrow / (_NARROW_SCALE * (1 + narrow) ** 2)
         )
 
     rng, u = uniform(rng)
     rng, noise = logistic(rng)
     exchange = u < _EXCHANGE
-    new_odds = jnp.where(exchange, -odds, noise * jnp.where(u > 1 - _WIDE * (1 - _EXCHANGE), wide_scale, _NARROW_SCALE))
+    new_odds = jnp.where(
+        exchange, -odds, noise * jnp.where(u > 1 - _WIDE * (1 - _EXCHANGE), wide_scale, _NARROW_SCALE)
+    )
     log_j = at(point.log_nu, j) + jax.nn.softplus(odds) - jax.nn.softplus(new_odds)
     log_i = log_j + new_odds - log_sizes
     return rng, Proposal(

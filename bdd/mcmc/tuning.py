@@ -14,7 +14,9 @@ from bdd.mcmc.problem import Problem
 from bdd.native.loops import add, one_kernel, padded, put
 
 _ENTRIES = 2048
-P = dict(thr=1.0, ridge=0.05, transfer=1.0, redraw=1.0, swap=1.0, length=3.0, decay=0.5, floor=0.1, pfloor=0.02)
+P = dict(
+    thr=1.0, ridge=0.05, transfer=1.0, redraw=1.0, swap=1.0, length=3.0, decay=0.5, floor=0.1, pfloor=0.02
+)
 
 
 def tune(problem: Problem, on_device: Problem, nu: NDArray[np.float64], shape: float, power: float) -> Tuning:
@@ -56,13 +58,17 @@ def _nudged_terms(problem: Problem, nu: Array, nudge: Array) -> Array:
         last = k == problem.bins.used
         offset = jnp.where(last, bins, k) * len(cells.total)
         nudged = add(nu, k, jnp.where(last, 0.0, nudge))
-        return each_term(carry[0], problem, cells, nudged, lambda t, cell, x: put(t, offset + cell, x), carry[1])
+        return each_term(
+            carry[0], problem, cells, nudged, lambda t, cell, x: put(t, offset + cell, x), carry[1]
+        )
 
     start = empty_laws(problem), jnp.zeros((bins + 1) * len(cells.total))
     return lax.fori_loop(0, problem.bins.used + 1, row, start)[1].reshape(bins + 1, -1)
 
 
-def _geometry(problem: Problem, on_device: Problem, nu: NDArray[np.float64], shape: float, power: float) -> Geometry:
+def _geometry(
+    problem: Problem, on_device: Problem, nu: NDArray[np.float64], shape: float, power: float
+) -> Geometry:
     """The outer product of the observations' scores at the mean of the draws, by finite differences."""
     cells, bins, room = problem.screen, int(problem.bins.used), nu.shape[1]
     groups = int(cells.groups)
@@ -100,10 +106,14 @@ def _schedule(problem: Problem, on: NDArray[np.float64]) -> Schedule:
     single = P["floor"] + doubt + 0.2 * on
     first, second = np.triu_indices(bins, 1)
     size = problem.bins.size
-    pair = (P["pfloor"] + 0.1 * (on[first] + on[second]) + (doubt[first] + 0.05) * (doubt[second] + 0.05) * 4)
+    pair = P["pfloor"] + 0.1 * (on[first] + on[second]) + (doubt[first] + 0.05) * (doubt[second] + 0.05) * 4
     pair = pair * P["decay"] ** (second - first) * (size[first] * size[second] > 0)
     each = np.arange(bins)
-    options = {"transfer": (first, second, pair), "redraw": (each, each, single), "swap": (first, second, pair)}
+    options = {
+        "transfer": (first, second, pair),
+        "redraw": (each, each, single),
+        "swap": (first, second, pair),
+    }
     move, first, second, weight = (
         np.concatenate(parts)
         for parts in zip(

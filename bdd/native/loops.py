@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar
 
 import jax
@@ -37,15 +37,25 @@ def double_precision() -> Iterator[None]:
 def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()) -> Callable[..., T]:
     """Like `jax.jit`, but ask XLA to emit the whole of `function` as one CPU kernel.
 
-    An XLA that ignores the request gives the same results, more slowly.
+    Pass arrays by position and static values by keyword, and call it outside any other `jit`. An XLA
+    that ignores the request gives the same results, more slowly.
     """
-    inner = jax.jit(function, static_argnames=static_argnames)
 
-    @wraps(function)
-    def tagged(*args: Any, **kwargs: Any) -> T:
-        return set_xla_metadata(inner(*args, **kwargs), xla_cpu_small_call="true", inlineable="false")
+    @partial(jax.jit, static_argnames=static_argnames)
+    def kernel(*args: Any, **static: Any) -> tuple[T, Array]:
+        # XLA aborts the process if such a kernel has an argument that optimisation leaves unread.
+        read_all = sum(jnp.ravel(leaf)[0].astype(float) for leaf in jax.tree.leaves(args))
+        return function(*args, **static), read_all
 
-    return jax.jit(tagged, static_argnames=static_argnames)
+    @partial(jax.jit, static_argnames=static_argnames)
+    def tagged(*args: Any, **static: Any) -> tuple[T, Array]:
+        return set_xla_metadata(kernel(*args, **static), xla_cpu_small_call="true", inlineable="false")
+
+    @wraps(tagged, updated=())
+    def call(*args: Any, **static: Any) -> T:
+        return tagged(*args, **static)[0]
+
+    return call
 
 
 def at(array: Array, index: Array | int) -> Array:

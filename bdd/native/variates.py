@@ -25,7 +25,9 @@ def uniform(rng: Array) -> tuple[Array, Array]:
     bits = (rng ^ (rng >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits = bits ^ (bits >> np.uint64(31))
-    return rng, (lax.convert_element_type(bits >> np.uint64(12), np.int64).astype(np.float64) + 0.5) * 2.0**-52
+    return rng, (
+        lax.convert_element_type(bits >> np.uint64(12), np.int64).astype(np.float64) + 0.5
+    ) * 2.0**-52
 
 
 def integer(rng: Array, count: Array | int) -> tuple[Array, Array]:
@@ -46,7 +48,9 @@ def accepts(rng: Array, log_ratio: Array) -> tuple[Array, Array]:
     return rng, jnp.log(u) < log_ratio
 
 
-def _until_accepted(rng: Array, attempt: Callable[[Array], tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+def _until_accepted(
+    rng: Array, attempt: Callable[[Array], tuple[Array, Array, Array]]
+) -> tuple[Array, Array]:
     """Repeat ``attempt(rng) -> (rng, value, rejected)``. Comparisons with NaN are false, so NaN ends the loop."""
     start = (rng, jnp.float64(0), jnp.bool_(True))
     return lax.while_loop(lambda c: c[2], lambda c: attempt(c[0]), start)[:2]

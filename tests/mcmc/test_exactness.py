@@ -1,0 +1,131 @@
+"""Whole fits against posteriors that were computed in other ways."""
+
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import betaln
+
+import bdd
+from bdd.mcmc.diagnostics import diagnose
+from support import external
+
+LIMIT = 4.0
+TOTALS = np.array([0, 0, 0, 1, 2, 2, 3, 4, 0, 2, 0, 6])
+EXPOSURE = np.array([0.5, 1, 1, 0.5, 1, 1.5, 1, 1.5, 0.5, 1, 1, 1.5])
+
+
+def quadrature(likelihood, a=0.01, c=2.0):
+    """Posterior means of nu_1, nu_2 and of nu_2 > 0.01 under the sparse prior, on a grid in log nu."""
+    step = 0.05
+    log_nu = np.log(0.01) + step * (np.arange(-300, 170) + 0.5)
+    nu, gamma = np.exp(log_nu), np.exp(np.linspace(-14, 4, 300))[:, None]
+    # With beta integrated out, nu / gamma is beta prime. The first node also stands for all below it.
+    mass = stats.betaprime.pdf(nu / gamma, a, c) * nu / gamma * step
+    mass[:, 0] += np.exp(a * (log_nu[0] - step / 2 - np.log(gamma[:, 0])) - betaln(a, c)) / a
+    weight = (mass * gamma * np.exp(-gamma)).T @ mass * likelihood(nu[:, None], nu[None, :])
+    weight /= weight.sum()
+    return np.array([weight.sum(axis=1) @ nu, weight.sum(axis=0) @ nu, weight.sum(axis=0) @ (nu > 0.01)])
+
+
+def mass(total, exposure, ones, twos):
+    pmf = stats.poisson.pmf
+    return sum(pmf(total - 2 * k, exposure * ones) * pmf(k, exposure * twos) for k in range(total // 2 + 1))
+
+
+def assert_agrees(posterior, expected):
+    nu = posterior._sample.variables["nu"]
+    draws = np.dstack([nu, nu[..., 1] > 0.01])
+    error = draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk)
+    assert np.all(error < 0.01)
+    assert np.all(np.abs(draws.mean(axis=(0, 1)) - expected) < LIMIT * error + 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Mass piles up")
+@pytest.mark.parametrize(("kernel", "draws"), [("collapsed", 10_000), ("diophantine", 150_000)])
+def test_both_kernels_agree_with_quadrature(kernel, draws):
+    expected = quadrature(
+        lambda *nu: np.prod([mass(*row, *nu) for row in zip(TOTALS, EXPOSURE, strict=True)], axis=0)
+    )
+    assert 0.1 < expected[2] < 0.9, "the second size must be in doubt for this to test much"
+    posterior = bdd.fit(TOTALS, EXPOSURE, max_jump=2, kernel=kernel, draws=draws, seed=0, progressbar=False)
+    assert_agrees(posterior, expected)
+
+
+@pytest.mark.filterwarnings("ignore:Mass piles up")
+def test_censored_totals_agree_with_quadrature():
+    def likelihood(*nu):
+        rows = [
+            1 - sum(mass(z, exposure, *nu) for z in range(3)) if total >= 3 else mass(total, exposure, *nu)
+            for total, exposure in zip(TOTALS, EXPOSURE, strict=True)
+        ]
+        return np.prod(np.maximum(rows, 0), axis=0)
+
+    posterior = bdd.fit(
+        np.minimum(TOTALS, 3),
+        EXPOSURE,
+        censored=TOTALS >= 3,
+        max_jump=2,
+        draws=10_000,
+        seed=0,
+        progressbar=False,
+    )
+    assert_agrees(posterior, quadrature(likelihood))
+
+
+def test_signed_totals_agree_with_quadrature_over_skellam():
+    totals, counts = np.array([-2, -1, 0, 1]), np.array([2, 9, 18, 3])
+
+    def likelihood(down, up):
+        jumps = np.arange(150)[:, None, None]
+        masses = [
+            (stats.poisson.pmf(jumps, up) * stats.poisson.pmf(jumps - z, down)).sum(axis=0) for z in totals
+        ]
+        assert masses[0][350, 380] == pytest.approx(stats.skellam.pmf(-2, up[0, 380], down[350, 0]))
+        return np.prod([m**count for m, count in zip(masses, counts, strict=True)], axis=0)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bdd.FitWarning)
+        posterior = bdd.fit(totals, frequency=counts, min_jump=-1, draws=10_000, seed=0, progressbar=False)
+    assert_agrees(posterior, quadrature(likelihood))
+    assert posterior._sample.stats["truncation_error"].mean() < 1e-5
+
+
+def test_many_exposures_agree_with_quadrature():
+    rng = np.random.default_rng(0)
+    exposure = rng.uniform(0.1, 2, 300)
+    exposure /= exposure.mean()
+    totals = rng.poisson(np.outer(exposure, [0.6, 0.06])) @ [1, 2]
+
+    def likelihood(*nu):
+        with np.errstate(divide="ignore"):
+            log = sum(np.log(mass(*row, *nu)) for row in zip(totals, exposure, strict=True))
+        return np.exp(log - log.max())
+
+    posterior = bdd.fit(totals, exposure, max_jump=2, draws=5000, seed=0, progressbar=False)
+    assert posterior._sample.stats["surrogate_acceptance_rate"].mean() > 0.8
+    assert_agrees(posterior, quadrature(likelihood))
+
+
+@pytest.mark.filterwarnings("ignore:Mass piles up")
+@pytest.mark.parametrize(
+    "name",
+    ["horse_kicks", "plantpopulation", *(f"testdata_{n}" for n in ["A1", "A2", "A3", "B1", "B2", "C"])],
+)
+def test_defaults_reproduce_the_reference_posteriors(name):
+    reference = json.loads(external("reference_posteriors.json").read_text())[name]
+    if name == "horse_kicks":
+        columns = [bdd.datasets.horse_kicks()]
+    else:
+        header = 0 if name == "plantpopulation" else None
+        columns = [
+            values for _, values in pd.read_csv(external(f"authors/{name}.csv"), header=header).items()
+        ]
+    posterior = bdd.fit(*columns, max_jump=reference["max_jump"], seed=0, progressbar=False)
+    table = posterior.summary().iloc[1:]
+    error = np.hypot(reference["mcse"], reference["sd"] / np.sqrt(table["ess"]))
+    assert posterior.converged
+    assert np.all(np.abs(table["mean"] - reference["mean"]) < LIMIT * error)
