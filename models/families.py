@@ -77,7 +77,7 @@ def compare(totals: Any, runs: Mapping[str, Run], posterior: Any) -> pd.DataFram
 
 def main() -> None:
     totals = bdd.datasets.plants()
-    runs = {family: nuts(model, totals, family) for family in FAMILIES}
+    runs = {family: nuts(model, totals, family, dense=True) for family in FAMILIES}
     for family, run in runs.items():
         estimates = (f"{name} {x.mean():.2f} ± {x.std():.2f}" for name, x in run.samples.items())
         print(f"{family}: {', '.join(estimates)}; {run.divergences} divergences")

@@ -17,13 +17,23 @@ class Run(NamedTuple):
     divergences: int
 
 
-def nuts(model: Callable[..., None], *data: Any, chains: int = 4, draws: int = 1000, seed: int = 0) -> Run:
-    """Sample the posterior of ``model(*data)``, after as many steps of tuning as `draws`."""
+def nuts(
+    model: Callable[..., None],
+    *data: Any,
+    chains: int = 4,
+    draws: int = 1000,
+    seed: int = 0,
+    dense: bool = False,
+) -> Run:
+    """Sample the posterior of ``model(*data)``, after as many steps of tuning as `draws`.
+
+    `dense` learns the correlations too, which pays when the parameters are few.
+    """
 
     # Compiled as a whole and once. Otherwise NumPyro compiles each operation of its set-up, and each chain.
     @jax.jit
     def chain(key: jax.Array) -> tuple[dict[str, Any], jax.Array]:
-        kernel = NUTS(model, target_accept_prob=0.9)
+        kernel = NUTS(model, target_accept_prob=0.9, dense_mass=dense)
         mcmc = MCMC(kernel, num_warmup=draws, num_samples=draws, progress_bar=False)
         mcmc.run(key, *data)
         return mcmc.get_samples(), mcmc.get_extra_fields()["diverging"]

@@ -73,13 +73,13 @@ TOTALS = {family: bdd.simulate(nu, np.ones(1000), seed=0) for family, (_, nu) in
 @pytest.fixture(scope="module")
 def runs():
     """A run for each (family fitted, true family). They are independent, and share one compilation."""
-    pairs = [*zip(FAMILIES, FAMILIES, strict=True), ("negative binomial", "Neyman type A")]
+    pairs = [*zip(FAMILIES, FAMILIES, strict=True), ("Pólya-Aeppli", "Neyman type A")]
 
     def together():
         for number, (fitted, true) in enumerate(pairs):
             scope(families.model, str(number))(TOTALS[true], fitted)
 
-    run = nuts(together)
+    run = nuts(together, dense=True)
     return {
         pair: run._replace(samples={name: run.samples[f"{number}/{name}"] for name in FAMILIES[pair[0]][0]})
         for number, pair in enumerate(pairs)
@@ -93,7 +93,7 @@ def test_family_recovers_its_truth(family, runs):
 
 @pytest.mark.arviz
 def test_loo_prefers_the_true_family_and_the_nonparametric_fit_to_a_wrong_family(runs):
-    right, wrong = "Neyman type A", "negative binomial"
+    right, wrong = "Neyman type A", "Pólya-Aeppli"
     posterior = bdd.fit(TOTALS[right], seed=0, progressbar=False)
     table = families.compare(TOTALS[right], {name: runs[name, right] for name in (right, wrong)}, posterior)
     gap = table["elpd_diff"].abs()
