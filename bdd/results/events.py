@@ -21,7 +21,9 @@ def events(data: Observations, sample: Sample) -> pd.DataFrame:
     probability of the total, plus the expected number of events, is the cumulant generating function of
     N given the total. Its derivatives at h = 0 serve censored, signed and pooled totals alike.
     """
-    cost = probability_cost(data.totals, data.exposure, sample.nu, sample.sizes, tails=data.censored.any())
+    cost = probability_cost(
+        data.totals, data.exposure, sample.nu, sample.sizes, tails=bool(data.censored.any())
+    )
     nu = affordable(sample.nu, 3 * cost, fewest=40)
     mean, variance = np.empty((2, len(data.totals)))
     step = max(WORKING_FLOATS // 4 // len(nu), 1)

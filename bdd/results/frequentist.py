@@ -17,6 +17,7 @@ from bdd.law.tables import Floats
 
 # Past these, a grid of single sizes is slow to fit and its rates are noise.
 _MOST_SIZES, _MOST_ELEMENTS = 128, 2**22
+_COF_ZEROS = 1 / 3  # order 3 suits about one event an observation
 
 
 def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[list[JumpEstimate], list[str]]:
@@ -34,12 +35,14 @@ def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[li
     )
     crowded = "with this many sizes or exposures it is slow; bdd.estimators still offers it" if large else ""
     unequal = "" if data.equal_exposure else "it needs equal exposures"
-    no_zeros = "" if (data.totals[seen] == 0).any() else "it needs some totals of zero"
+    zeros = np.average(data.totals[seen] == 0, weights=data.frequency[seen])
+    no_zeros = "" if zeros else "it needs some totals of zero"
+    busy = "" if zeros >= _COF_ZEROS else "an observation holds too many events for its short series"
     negative = "it needs positive jumps" if sizes.signed else ""
     candidates: dict[str, tuple[str, Callable[[], JumpEstimate]]] = {
         "Panjer inversion": (negative or unequal or no_zeros, lambda: panjer(data, max_jump=high)),
         "ChF": (crowded, lambda: chf(data, jumps=sizes.jumps)),
-        "CoF": (unequal or no_zeros or crowded, lambda: cof(data, jumps=sizes.jumps)),
+        "CoF": (unequal or busy or crowded, lambda: cof(data, jumps=sizes.jumps)),
     }
     found, notes = [], []
     for name, (obstacle, compute) in candidates.items():
@@ -47,11 +50,7 @@ def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[li
             if not obstacle:
                 # The estimate keeps its warnings as notes, which the table passes on.
                 with warnings.catch_warnings(action="ignore", category=FitWarning):
-                    estimate = compute()
-                if name == "CoF" and estimate.notes:
-                    obstacle = "an observation holds too many events for its short series"
-                else:
-                    found.append(estimate)
+                    found.append(compute())
         except InputError as error:
             obstacle = str(error).rstrip(".")
         if obstacle:
@@ -67,8 +66,8 @@ def checked_estimates(estimates: Any) -> list[JumpEstimate]:
     listed = list(estimates) if isinstance(estimates, Iterable) else [estimates]
     if not all(isinstance(estimate, JumpEstimate) for estimate in listed):
         raise InputError(
-            f"estimates={estimates!r:.60} is not known. Pass 'best', True for all that apply, False for none, "
-            "or a list of results of bdd.estimators.panjer, .cof or .chf."
+            f"estimates={estimates!r:.60} is not known. Pass 'best', True for all that apply, "
+            "False for none, or a list of results of bdd.estimators.panjer, .cof or .chf."
         )
     return listed
 
@@ -78,7 +77,7 @@ def on_bins(jumps: Any, nu: Any, sizes: Sizes) -> tuple[Floats, float]:
     nearest = np.rint(jumps)
     inside = (nearest >= sizes.first[0]) & (nearest <= sizes.last[-1]) & (nearest != 0)
     bins = np.searchsorted(sizes.last, nearest[inside])
-    return np.bincount(bins, nu[inside], len(sizes)), float(nu[~inside].sum())
+    return np.bincount(bins, nu[inside], len(sizes)).astype(float), float(nu[~inside].sum())
 
 
 def beside(
@@ -89,7 +88,8 @@ def beside(
     for estimate in estimates:
         rates, outside = on_bins(estimate.jumps, estimate.nu, sizes)
         table[distinct(estimate.method, table.columns)] = np.append(estimate.rate, rates)
-        notes += [f"{estimate.method}: {note}" for note in estimate.notes]
+        # The second sentence of a note is advice, such as to use bdd.fit, that is out of place here.
+        notes += [f"{estimate.method}: {note.split('. ')[0].rstrip('.')}." for note in estimate.notes]
         if not estimate.converged:
             notes.append(f"{estimate.method}: the solver stopped before it reached an optimum.")
         if outside:

@@ -60,7 +60,7 @@ def container(datasets: dict[str, xr.Dataset]) -> Any:
 
     if not az.__version__.startswith("0."):
         return xr.DataTree.from_dict(datasets)
-    named = dict(datasets)
+    named: dict[str, Any] = dict(datasets)
     return az.InferenceData(attrs=named.pop("/", xr.Dataset()).attrs, **named)
 
 

@@ -15,7 +15,7 @@ from scipy.special import exprel, softmax
 
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
-from bdd.law.tables import WORKING_FLOATS, Floats, log_sum
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
 from bdd.mcmc.sampling import Sample
 from bdd.results import wording
 from bdd.results.budget import affordable, probability_cost, subset_note
@@ -53,17 +53,16 @@ class Loo:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        headline = f"Leave-one-out cross-validation of {self.pointwise['frequency'].sum():,} observations"
+        headline = f"Leave-one-out cross-validation, n = {self.pointwise['frequency'].sum():,}"
         figures = f"elpd {self.elpd:,.2f} (se {self.se:,.2f}), effective parameters {self.p:.2f}"
         return wording.as_text(headline, figures, self.notes)
 
 
 def loo(data: Observations, sample: Sample) -> Loo:
     seen = np.flatnonzero(data.frequency)
-    totals, exposure, censored, frequency = (
-        x[seen] for x in (data.totals, data.exposure, data.censored, data.frequency)
-    )
-    cost = probability_cost(totals, exposure, sample.nu, sample.sizes, tails=censored.any())
+    totals, exposure, censored = data.totals[seen], data.exposure[seen], data.censored[seen]
+    frequency = data.frequency[seen]
+    cost = probability_cost(totals, exposure, sample.nu, sample.sizes, tails=bool(censored.any()))
     nu = affordable(sample.nu, cost + 60 * len(seen))
     efficiency = float(np.fmin(sample.diagnostics.ess_bulk.mean() / len(nu), 1))
     step = max(WORKING_FLOATS // 4 // len(nu), 1)
@@ -89,7 +88,7 @@ def loo(data: Observations, sample: Sample) -> Loo:
     return Loo(total, se, float(frequency @ (within - elpd)), unreliable, pointwise, len(nu), notes)
 
 
-def weighted_sum(terms: Floats, frequency: Floats) -> tuple[float, float]:
+def weighted_sum(terms: Floats, frequency: Ints) -> tuple[float, float]:
     """The sum over all observations, and its standard error."""
     total = float(frequency @ terms)
     return total, math.sqrt(frequency @ (terms - total / frequency.sum()) ** 2)

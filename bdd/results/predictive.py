@@ -16,6 +16,7 @@ LEFT_OUT = 1e-13
 """No draw puts more probability than this beyond either end of the table."""
 
 MAX_LENGTH = 2**21
+_SHORT = 256  # a table that ends before this may as well start at zero
 _LARGEST_TOTAL = 1e12  # beyond it, rounding blurs the phase of the characteristic function
 
 
@@ -23,7 +24,8 @@ def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Fl
     """The first total, the probabilities from there on, and the draws that they average."""
     with np.errstate(over="ignore", invalid="ignore"):
         rates = nu * exposure
-        down, up = _reach(rates, sizes, -1), _reach(rates, sizes, 1)
+        up = _reach(rates, sizes, 1)
+        down = _reach(rates, sizes, -1) if sizes.signed or up > _SHORT else 0
     if not (up + down < MAX_LENGTH and max(up, down) < _LARGEST_TOTAL):
         raise InputError(
             f"At exposure={exposure:g} the total ranges over more than {MAX_LENGTH:,} values, too many to "
@@ -46,9 +48,11 @@ def _reach(rates: Floats, sizes: Sizes, sign: int) -> float:
     """A value that ``sign * total`` passes with probability below `LEFT_OUT`, by Chernoff's bound."""
     largest = np.abs(sizes.jumps).max()
     spread = math.sqrt((rates @ sizes.mean**2).max())
-    slopes = np.geomspace(1 / min(max(spread, largest), _LARGEST_TOTAL), min(600 / largest, 40), 40)
+    slopes = np.geomspace(1 / min(max(spread, largest), _LARGEST_TOTAL), min(600 / largest, 40), 32)
     growth = sizes.expand(np.ones(len(sizes)))[:, None] * np.expm1(sign * sizes.jumps[:, None] * slopes)
-    cumulant = (np.add.reduceat(growth, np.cumsum(sizes.width) - sizes.width).T @ rates.T).max(axis=1)
+    by_bin = np.add.reduceat(growth, np.cumsum(sizes.width) - sizes.width)
+    # Not a matrix product: waking the BLAS threads would take longer than the sum.
+    cumulant = np.einsum("bs,bd->sd", by_bin, np.ascontiguousarray(rates.T)).max(axis=1)
     return float(np.fmin.reduce((cumulant - math.log(LEFT_OUT)) / slopes))
 
 

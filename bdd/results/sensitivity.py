@@ -87,8 +87,8 @@ class PriorComparison:
         behind = -self.loo["difference"] > np.maximum(2 * self.loo["difference_se"], CLEAR_LEAD)
         if not behind.any():
             return "No prior predicts the totals clearly better than the others."
-        ahead, worse = (wording.listing(list(self.loo.index[rows])) for rows in (~behind, behind))
-        return f"The totals are predicted clearly better under {ahead} than under {worse}."
+        best, worse = self.loo.index[0], wording.listing(list(self.loo.index[behind]))
+        return f"The {best} prior predicts the totals best, and clearly better than {worse}."
 
     def _agreement(self) -> str:
         level = wording.percent(self._prob)

@@ -88,9 +88,9 @@ def _with_additions(own: dict[str, xr.Dataset], held: dict[str, xr.Dataset]) -> 
 def _writable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy that is compressed, and whose attributes netCDF accepts."""
     dataset = dataset.copy()
-    for item in (dataset, *dataset.variables.values()):
-        item.attrs = {str(name): _attribute(value) for name, value in item.attrs.items()}
+    dataset.attrs = {str(name): _attribute(value) for name, value in dataset.attrs.items()}
     for variable in dataset.variables.values():
+        variable.attrs = {str(name): _attribute(value) for name, value in variable.attrs.items()}
         # Compression brings a checksum, which also guards what the user added.
         packed = variable.dtype.kind in "iufb" and variable.ndim and variable.size
         variable.encoding = {"zlib": True, "complevel": 1} if packed else {}

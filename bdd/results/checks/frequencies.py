@@ -126,7 +126,12 @@ def _exposure_nodes(exposure: Floats, frequency: Ints, rate: float) -> tuple[Flo
     stratum = np.unique(np.floor((np.cumsum(count) - count / 2) / count.sum() * strata), return_inverse=True)[
         1
     ]
-    return nodes, weight, np.concatenate([stratum[~spread], stratum[spread], stratum[spread]]), stratum[band]
+    return (
+        nodes,
+        weight.astype(float),
+        np.concatenate([stratum[~spread], stratum[spread], stratum[spread]]),
+        stratum[band],
+    )
 
 
 def misfit(table: Frequencies, seed: int) -> tuple[float, str] | None:

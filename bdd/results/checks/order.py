@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
-from bdd.law.tables import Floats
+from bdd.law.tables import Floats, Ints
 from bdd.mcmc.sampling import Sample
 
 FEWEST_ROWS = 10
@@ -34,9 +34,12 @@ def why_unordered(data: Observations) -> str | None:
     if not steps.any():
         return "All totals are equal."
     grouped = np.count_nonzero(np.diff(cells)) + 1 == distinct <= len(cells) / 2
-    if grouped or steps.min() >= 0 or steps.max() <= 0:
-        rising = steps.min() >= 0 and np.mean(steps > 0) > 0.5
-        hint = " If they are a running total, fit bdd.increments of them." if rising else ""
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    # Sorted within batches: many ties, and nearly all other steps one way. A noisy trend gives neither.
+    batches = 30 <= rises + falls <= 0.8 * len(steps) and min(rises, falls) <= 0.15 * (rises + falls)
+    if grouped or batches or not rises or not falls:
+        running = not falls and rises > len(steps) / 2
+        hint = " If they are a running total, fit bdd.increments of them." if running else ""
         return f"The totals come sorted, so their original order is unknown.{hint}"
     return None
 
@@ -53,18 +56,18 @@ def residuals(data: Observations, sample: Sample) -> dict[str, Floats]:
     exposure and censoring, and one huge jump cannot dominate.
     """
     nu = sample.nu.mean(axis=0, keepdims=True)
-    with np.errstate(under="ignore"):
-        at, beyond = (
-            np.exp(log_probability(data.totals, data.exposure, censored, nu, sample.sizes)[0])
-            for censored in (data.censored, True)
-        )
+
+    def chance(totals: Ints, or_more: Any = True) -> Floats:
+        with np.errstate(under="ignore"):
+            return np.exp(log_probability(totals, data.exposure, or_more, nu, sample.sizes)[0])
+
     cells = _observed_cells(data)
-    series = {"totals": (at / 2 - beyond)[cells]}
+    series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[cells]}
     if sample.sizes.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
-        exposure = data.exposure[cells] / data.mean_exposure
-        totals = data.totals[cells]
-        series["squared totals"] = (totals - exposure * totals.mean()) ** 2 / exposure
+        size = np.abs(data.totals)
+        within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))
+        series["absolute totals"] = (next(within) + next(within))[cells] / 2
     return {name: values - values.mean() for name, values in series.items() if np.ptp(values) > 0}
 
 
@@ -78,7 +81,7 @@ def _score(first: Floats, second: Floats) -> tuple[float, float]:
     if not norm:
         return 0.0, 0.0
     return products.sum() / np.sqrt(norm), products.sum() / np.sqrt(
-        max(products @ products, norm / len(first))
+        max(float(products @ products), norm / len(first))
     )
 
 

@@ -88,10 +88,10 @@ def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
     found = order.strongest([order.trend(*item) for item in series.items()])
     yield Outcome(
         "trend",
-        "The totals neither rise nor fall from the first row to the last.",
+        "There is no sign of a rise or fall from the first row to the last.",
         p_value=found.p_value,
-        if_failed=f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} from the first row to the last "
-        f"(correlation {found.correlation:.2g}). A changing rate passes for larger jumps, so the "
+        if_failed=f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} from the first row to the "
+        f"last (correlation {found.correlation:.2g}). A changing rate passes for larger jumps, so the "
         f"sizes are overstated and the rate understated. {remedy}",
     )
     found = order.strongest([order.serial(*item) for item in series.items()])
@@ -103,7 +103,7 @@ def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
     apart = "in neighbouring rows" if found.lag == 1 else f"{found.lag} rows apart"
     yield Outcome(
         "serial dependence",
-        "A total says nothing about those that follow it.",
+        "There is no sign that a total depends on those before it.",
         p_value=found.p_value,
         if_failed=f"The {found.of} {apart} are correlated ({found.correlation:.2g}). {meaning}",
     )

@@ -100,8 +100,8 @@ def _clustering(contents: Contents) -> Finding:
     if lead > CLEAR_LEAD:
         return Finding(
             "This is more than plain Poisson.",
-            f"Allowing other sizes than 1 predicts the totals clearly better, by {lead:,.0f} in log "
-            f"probability. They make up {share}. A rate that varies between observations would look the same.",
+            f"Allowing sizes other than 1 predicts the totals clearly better, by {lead:,.0f} in log "
+            f"probability. They make up {share}. A rate that varies would look the same.",
         )
     return Finding(
         "There is no clear sign of more than plain Poisson.",

@@ -81,7 +81,7 @@ def _figures(data: Observations) -> dict[str, str]:
     seen = data.frequency > 0
     totals, exposure = data.totals[seen], data.exposure[seen]
     mean = np.average(totals, weights=data.frequency[seen])
-    variance = data.frequency[seen] @ (totals - mean) ** 2 / max(data.n - 1, 1)
+    variance = float(data.frequency[seen] @ (totals - mean) ** 2) / max(data.n - 1, 1)
     about = {
         "observations": f"{data.n:,}",
         "totals": f"from {totals.min():,} to {totals.max():,}; mean {wording.number(mean)}, "

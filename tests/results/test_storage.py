@@ -1,0 +1,164 @@
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bdd
+from bdd.data.atomic import replacing
+from bdd.law.sizes import Sizes
+from bdd.results.inference_data import set_group
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.nc"
+
+
+@pytest.fixture(scope="module")
+def saved(fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    fit(bdd.datasets.horse_kicks(), draws=100).save(path)
+    return path.read_bytes()
+
+
+def assert_same(loaded, fresh):
+    assert (repr(loaded), loaded._settings, loaded._labels) == (repr(fresh), fresh._settings, fresh._labels)
+    for part in "variables", "stats", "start", "tune", "thin", "stop":
+        np.testing.assert_equal(getattr(loaded._sample, part), getattr(fresh._sample, part))
+    np.testing.assert_equal(vars(loaded._data), vars(fresh._data))
+    assert loaded.check().table.equals(fresh.check().table)
+    assert loaded.predict(3).table().equals(fresh.predict(3).table())
+
+
+def test_a_loaded_fit_does_what_a_fresh_one_does(fit, path):
+    totals = pd.Series(bdd.datasets.plants(), name="Pflanzen / Fl\u00e4che \u682a")
+    start = bdd.estimators.panjer(totals)
+    fresh = fit(totals, 2.5, prior=bdd.priors.Sparse(), init=start, seed=2**200, draws=50, chains=2)
+    fresh.save(path)
+    loaded = bdd.load(str(path))
+    assert_same(loaded, fresh)
+    refits = (posterior.compare_priors("smooth", progressbar=False) for posterior in (loaded, fresh))
+    pd.testing.assert_frame_equal(*(refit.intervals for refit in refits))
+    loaded.save(path)
+    assert_same(bdd.load(path), fresh)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "data"),
+    [
+        (Sizes.up_to(90, pool_above=4), ([7, 0, 90, 7], [1, 0, 2.5, 1], [10**9, 2, 3, 0], [0, 0, 1, 0])),
+        (Sizes.up_to(2, -2), ([3, -1, 0],)),
+    ],
+)
+def test_every_kind_of_data_survives(with_draws, path, sizes, data):
+    fresh = with_draws(1 / sizes.mean**2, sizes, *data, labels={"source": "a.csv", "notes": ["x"]})
+    fresh._settings = type(fresh._settings)(**vars(fresh._settings) | {"prior": bdd.priors.Smooth(t_sd=0.1)})
+    fresh.save(path)
+    assert_same(bdd.load(path), fresh)
+
+
+@pytest.mark.arviz
+def test_plain_arviz_opens_the_file_and_additions_survive(fit, path):
+    import arviz as az
+
+    fresh = fit([0, 1, 0, 3], draws=20)
+    idata = fresh.add_log_likelihood()
+    idata.posterior["twice"] = 2 * idata.posterior["rate"]
+    idata.attrs["site"] = "north"
+    set_group(idata, "constant_data", xr.Dataset({"plot": ("k", ["a", "\u00e9"])}, attrs={"final": True}))
+    fresh.save(path)
+    bdd.load(path).save(path)
+    for found in az.from_netcdf(path), bdd.load(path).idata:
+        assert type(found) is type(idata)
+        np.testing.assert_array_equal(found.log_likelihood["total"], idata.log_likelihood["total"])
+        np.testing.assert_array_equal(found.posterior["twice"], idata.posterior["twice"])
+        assert found.constant_data["plot"].values.tolist() == ["a", "\u00e9"]
+        assert (found.attrs["site"], found.constant_data.attrs["final"]) == ("north", "true")
+        assert az.summary(found, var_names="nu", kind="stats").shape[0] == 3
+
+
+@pytest.mark.arviz
+def test_edited_draws_are_kept_beside_the_fit(fit, path):
+    fresh = fit([0, 1, 0, 3], draws=20)
+    fresh.idata.posterior["rate"] = fresh.idata.posterior["rate"] * 365
+    fresh.save(path)
+    loaded = bdd.load(path)
+    assert_same(loaded, fresh)
+    np.testing.assert_array_equal(loaded.idata["posterior_edited"]["rate"], fresh.idata.posterior["rate"])
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("generation", [0, 1])
+def test_files_of_format_1_stay_readable(generation):
+    """Each was saved, with its log-likelihood, under that generation of ArviZ. Never write them again."""
+    import arviz as az
+
+    path = Path(__file__).with_name(f"format1_arviz{generation}.nc")
+    loaded, plain = bdd.load(path), az.from_netcdf(path)
+    assert (loaded.seed, loaded._data.n, loaded._labels["total"]) == (2**70, 11, "Deaths")
+    assert loaded._settings.prior == bdd.priors.Sparse(a=0.05)
+    assert loaded.summary().loc["rate", "mean"] == pytest.approx(float(plain.posterior["rate"].mean()))
+    stored = loaded.idata.log_likelihood["total"].values
+    np.testing.assert_allclose(loaded.add_log_likelihood().log_likelihood["total"], stored)
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
+def test_an_interrupted_save_leaves_the_earlier_file_whole(kicks, saved, path, monkeypatch, failure):
+    def half_written(self, target, **options):
+        Path(target).write_bytes(saved[:100])
+        raise failure
+
+    path.write_bytes(saved)
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
+    with pytest.raises(failure):
+        kicks.save(path)
+    assert path.read_bytes() == saved
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("kept", [0, 0.0001, 0.01, 0.5, 0.999])
+def test_a_file_that_was_cut_short_is_refused(saved, path, kept):
+    path.write_bytes(saved[: int(kept * len(saved))])
+    with pytest.raises(bdd.InputError, match="damaged"):
+        bdd.load(path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda file: file.attrs.create("bdd_format", 2), "newer bdd"),
+        (lambda file: file.attrs.pop("bdd_format"), "not one that Posterior.save wrote"),
+        (lambda file: file.attrs.create("bdd_fit", "{"), "damaged"),
+        (lambda file: file.pop("observed_data"), "damaged"),
+        (lambda file: file["posterior/nu"].__setitem__((0, 0, 0), 9), "checksum"),
+    ],
+)
+def test_a_changed_foreign_or_newer_file_is_refused(saved, path, change, message):
+    path.write_bytes(saved)
+    with h5py.File(path, "r+") as file:
+        change(file)
+    with pytest.raises(bdd.InputError, match=message):
+        bdd.load(path)
+
+
+def test_paths_that_cannot_be_used_are_refused(kicks, tmp_path):
+    for bad in tmp_path, tmp_path / "missing" / "fit.nc", 3:
+        for call in bdd.load, kicks.save:
+            with pytest.raises(bdd.InputError, match=r"Cannot|not a path"):
+                call(bad)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and links")
+def test_replacing_keeps_permissions_and_links(path):
+    path.write_text("old")
+    path.chmod(0o640)
+    link = path.with_name("link")
+    link.symlink_to(path)
+    with replacing(link) as temporary:
+        temporary.write_text("new")
+        assert path.read_text() == "old"
+    assert (link.is_symlink(), path.read_text(), path.stat().st_mode & 0o777) == (True, "new", 0o640)
