@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bdd import estimators, priors
 from bdd._version import __version__
+from bdd.batch.run import fit_many
 from bdd.data import datasets
 from bdd.data.files import read
 from bdd.data.process import increments
@@ -17,17 +18,20 @@ from bdd.results.posterior import Posterior, load
 if TYPE_CHECKING:
     from bdd import symbolic
     from bdd.law.distribution import CompoundPoisson
+    from bdd.mcmc.numpyro_kernel import GibbsKernel
 
 __all__ = [
     "CompoundPoisson",
     "ConvergenceWarning",
     "FitWarning",
+    "GibbsKernel",
     "InputError",
     "Posterior",
     "__version__",
     "datasets",
     "estimators",
     "fit",
+    "fit_many",
     "increments",
     "load",
     "log_pmf",
@@ -38,7 +42,7 @@ __all__ = [
 ]
 
 # These import NumPyro or SymPy, which most programs never need.
-_ON_FIRST_USE = {"CompoundPoisson": "bdd.law.distribution"}
+_ON_FIRST_USE = {"CompoundPoisson": "bdd.law.distribution", "GibbsKernel": "bdd.mcmc.numpyro_kernel"}
 
 
 def __getattr__(name: str) -> Any:

@@ -87,12 +87,16 @@ class Chains:
             self.kernel.adapt(stage, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), records))
 
 
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads: bool) -> Iterator[Chains]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # The text bar needs no widgets, so it also moves in a bare notebook.
     bar = tqdm(desc="Compiling", disable=not progressbar, unit=" sweeps", leave=False)
-    with bar, ThreadPoolExecutor(min(cores, len(states))) as pool:
+    with bar, ThreadPoolExecutor(min(cores(), len(states))) as pool:
         yield Chains(kernel, states, pool.map if threads else map, bar)
 
 

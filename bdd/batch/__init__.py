@@ -1,0 +1,1 @@
+"""Many series at once, on any executor, with results that survive a crash."""

@@ -1,0 +1,100 @@
+"""A folder of finished batches, from which a killed run resumes. See docs/many.md for the format."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bdd.batch.worker import Job, Result
+from bdd.data.atomic import checked_path, replacing
+from bdd.errors import InputError
+from bdd.results.summary import COLUMNS
+
+FORMAT_VERSION = 1
+_MANIFEST = "run.json"
+
+
+class Store:
+    """The folder `out`. Only the process that called `fit_many` writes to it, so workers need no shared disk."""
+
+    def __init__(self, out: Any) -> None:
+        self.folder = checked_path(out)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            others = [path.name for path in self.folder.iterdir() if not path.name.startswith(".")]
+        except OSError as error:
+            raise InputError(f"Cannot use {out} as a folder: {error.strerror}. Choose another.") from error
+        if others and _MANIFEST not in others:
+            raise InputError(f"{out} holds other files, such as {others[0]}. Choose a new or empty folder.")
+        self._manifest = self._read_manifest() if others else None
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the run that the folder holds, if it holds one."""
+        return None if self._manifest is None else self._manifest["settings"]["seed"]
+
+    def claim(self, digest: str, job: Job) -> None:
+        """Mark the folder as this run's, or make sure that it is."""
+        options = asdict(job)
+        settings = options.pop("settings") | options
+        settings["prior"] = {"name": job.settings.prior.name, **settings["prior"]}
+        wanted = json.loads(
+            json.dumps({"format_version": FORMAT_VERSION, "data": digest, "settings": settings})
+        )
+        if self._manifest is None:
+            self._write(_MANIFEST, wanted)
+            return
+        found = self._manifest["settings"]
+        differences = ["other data"] * (self._manifest["data"] != digest) + [
+            f"{name}={found.get(name)!r} (now {value!r})"
+            for name, value in wanted["settings"].items()
+            if found.get(name) != value
+        ]
+        if differences:
+            raise InputError(
+                f"{self.folder} was written with {' and '.join(differences)}. "
+                "Repeat that run to resume it, or choose another folder."
+            )
+
+    def finished(self) -> dict[int, Result]:
+        """The stored results, by the position of their series."""
+        results = {}
+        for path in sorted(self.folder.glob("batch-*.json")):
+            try:
+                for entry in json.loads(path.read_bytes()):
+                    values = np.array(entry["values"], float).reshape(len(entry["quantities"]), len(COLUMNS))
+                    results[int(entry["series"])] = Result(entry["status"], entry["quantities"], values)
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                raise InputError(f"{path} is damaged. Delete it, and its series are fitted again.") from error
+        return results
+
+    def add(self, results: dict[int, Result]) -> None:
+        entries = [
+            {"series": position, **result._asdict(), "values": result.values.tolist()}
+            for position, result in results.items()
+        ]
+        self._write(f"batch-{min(results):08d}.json", entries)
+
+    def _read_manifest(self) -> dict[str, Any]:
+        path = self.folder / _MANIFEST
+        try:
+            manifest = json.loads(path.read_bytes())
+            newer = manifest["format_version"] > FORMAT_VERSION
+            whole = newer or (
+                isinstance(manifest["data"], str) and isinstance(manifest["settings"]["seed"], int)
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            newer = whole = False
+        if newer:
+            raise InputError(f"{self.folder} was written by a newer version of bdd. Upgrade to resume it.")
+        if not whole:
+            raise InputError(f"{path} is damaged, or is not from bdd. Choose another folder.")
+        return manifest
+
+    def _write(self, name: str, content: Any) -> None:
+        with replacing(Path(self.folder, name)) as temporary:
+            temporary.write_text(json.dumps(content), encoding="utf-8")

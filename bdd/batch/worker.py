@@ -1,0 +1,68 @@
+"""What a worker does: fit one batch of series, and return plain numbers."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bdd.batch.series import Panel
+from bdd.data.observations import observe
+from bdd.errors import InputError
+from bdd.mcmc.driver import FEWEST_DRAWS
+from bdd.mcmc.sampling import Sample, sample
+from bdd.mcmc.settings import MAX_TOTAL, Settings
+from bdd.results.forecast import Forecast
+from bdd.results.notes import notes_on
+from bdd.results.summary import COLUMNS, describe_rates, quantities
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is asked for every series."""
+
+    settings: Settings
+    prob: float
+    predict: float | None
+    quantiles: tuple[float, ...]
+
+
+class Result(NamedTuple):
+    status: str
+    quantities: list[str]
+    values: np.ndarray  # (quantities, COLUMNS)
+
+
+def fit_batch(panel: Panel, job: Job) -> list[Result]:
+    return [_fit_series(name, columns, job) for name, columns in zip(panel.names(), panel, strict=True)]
+
+
+def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
+    seed = int.from_bytes(hashlib.sha256(f"{job.settings.seed} {name}".encode()).digest()[:16], "little")
+    try:
+        data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
+        # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
+        draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
+        forecasts = _forecasts(draws, job)
+    except InputError as error:
+        return Result(f"error: {error}", ["rate"], np.full((1, len(COLUMNS)), np.nan))
+    warnings = " ".join(note.text for note in notes_on(data, draws) if note.warning is not None)
+    status = (
+        f"not converged: {warnings}" if not draws.converged else f"warning: {warnings}" if warnings else "ok"
+    )
+    rows = [[row.get(column, np.nan) for column in COLUMNS] for row in forecasts.values()]
+    return Result(
+        status, [*quantities(draws), *forecasts], np.vstack([describe_rates(draws, job.prob), *rows])
+    )
+
+
+def _forecasts(draws: Sample, job: Job) -> dict[str, dict[str, float]]:
+    if job.predict is None:
+        return {}
+    law = Forecast(draws, job.predict)
+    lower, upper = law.interval(job.prob)
+    whole = {"mean": law.mean, "sd": law.sd, "median": law.quantile(0.5), "lower": lower, "upper": upper}
+    return {"forecast": whole} | {f"forecast[{q}]": {"upper": law.quantile(q)} for q in job.quantiles}
