@@ -160,7 +160,9 @@ def stationary_density(points: ArrayLike, nu: ArrayLike, knots: ArrayLike, perio
     steps = real(jnp.arange(_DENSITY_POINTS))
     basis = step_cumulant(jnp.outer(2 * jnp.pi * steps / period, real(knots)))
     transform = jnp.exp(lax.complex(basis.real @ real(nu), basis.imag @ real(nu)))
-    values = (2 * jnp.fft.fft(transform).real - 1) / period
+    # Cutting the sum off abruptly would spread ripples from a sharp peak over the whole period.
+    taper = jnp.exp(-36 * (steps / _DENSITY_POINTS) ** 8)
+    values = (2 * jnp.fft.fft(taper * transform).real - 1) / period
     return jnp.interp(real(points), steps * period / _DENSITY_POINTS, values, left=0.0, right=0.0)
 
 
