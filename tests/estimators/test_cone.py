@@ -31,7 +31,10 @@ def test_nnls_matches_scipy(rng, kind):
     assert fit.status == Status.OK
     assert fit.nu.min() >= 0
     # With dependent columns the minimiser is not unique, so compare the minimum and check its conditions.
-    assert fit.loss == pytest.approx(optimize.nnls(design, target, maxiter=10_000)[1] ** 2, abs=1e-10)
+    best, norm = optimize.nnls(design, target, maxiter=10_000)
+    # By convexity, stopping at slopes above -1e-13 |target| leaves at most this much excess loss.
+    excess = 2e-13 * np.linalg.norm(target) * (best @ np.linalg.norm(design, axis=0))
+    assert fit.loss == pytest.approx(norm**2, abs=excess, rel=1e-13)
     slope = (design @ fit.nu - target) @ design / np.linalg.norm(target)
     assert slope.min() > -1e-11
     assert slope[fit.nu > 0].max(initial=0) < 1e-11
