@@ -46,8 +46,8 @@ class Column:
         values = self.values
         if values.dtype.kind == "f":
             self.refuse(values != np.floor(values), "which is not a whole number", remedy)
-        if max(float(values.max()), -float(values.min())) > _LARGEST_WHOLE:
-            too_large = np.abs(values.astype(float)) > _LARGEST_WHOLE
+        if max(int(values.max()), -int(values.min())) > _LARGEST_WHOLE:
+            too_large = (values > _LARGEST_WHOLE) | (values < -_LARGEST_WHOLE)
             self.refuse(too_large, "which is too large to count exactly", "Use a coarser unit.")
         return values.astype(np.int64, copy=False)
 
@@ -140,6 +140,9 @@ def _finite(raw: Column) -> Column:
     if values.dtype.kind != "f":
         is_number = np.array([isinstance(value, (numbers.Real, Decimal, np.bool_)) for value in values])
         raw.refuse(~is_number, "which is not a real number", "Convert the column to numbers first.")
-    checked = Column(raw.name, values.astype(np.float64, copy=False), raw.labels)
+    try:
+        checked = Column(raw.name, values.astype(np.float64, copy=False), raw.labels)
+    except OverflowError as error:
+        raise InputError(f"{raw.name} holds a number too large for a float. Use a coarser unit.") from error
     checked.refuse(np.isinf(checked.values), "which is not finite", "Drop the row, or correct its value.")
     return checked

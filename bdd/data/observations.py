@@ -96,21 +96,21 @@ def observe(
     ([0, 1, 3], [1, 1, 2])
     """
     if isinstance(totals, pd.DataFrame):
-        totals, exposure, frequency, censored = _frame_columns(
+        totals, exposure, frequency, censored = frame_columns(
             totals, exposure=exposure, frequency=frequency, censored=censored
         )
     _refuse_too_many(totals)
     total_column = column("totals", totals)
     values = _checked_totals(total_column, signed, max_total)
-    counts = None if frequency is None else _checked_frequency(column("frequency", frequency, total_column))
-    flags = None if censored is None else _checked_censored(column("censored", censored, total_column))
+    counts = None if frequency is None else checked_frequency(column("frequency", frequency, total_column))
+    flags = None if censored is None else checked_censored(column("censored", censored, total_column))
     exposures = None
     if exposure is not None:
-        exposures = _checked_exposure(column("exposure", exposure, total_column), total_column, counts)
+        exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
     return _compress(values, exposures, counts, flags)
 
 
-def _frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
+def frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
     if "total" not in frame and frame.shape[1] != 1:
         raise InputError(
             f"totals is a table with columns {list(frame.columns)}, none of them named 'total'. "
@@ -157,7 +157,7 @@ def _checked_totals(totals: Column, signed: bool, max_total: int | None) -> NDAr
     return values
 
 
-def _checked_frequency(frequency: Column) -> NDArray[np.int64]:
+def checked_frequency(frequency: Column) -> NDArray[np.int64]:
     remedy = "A frequency is the number of observations that share the row."
     counts = frequency.whole(remedy)
     frequency.refuse(counts < 0, "which is negative", remedy)
@@ -168,7 +168,7 @@ def _checked_frequency(frequency: Column) -> NDArray[np.int64]:
     return counts.copy()
 
 
-def _checked_censored(censored: Column) -> NDArray[np.bool_]:
+def checked_censored(censored: Column) -> NDArray[np.bool_]:
     flags = censored.values == 1
     censored.refuse(
         ~flags & (censored.values != 0),
@@ -178,13 +178,15 @@ def _checked_censored(censored: Column) -> NDArray[np.bool_]:
     return flags
 
 
-def _checked_exposure(
+def checked_exposure(
     exposure: Column, totals: Column, counts: NDArray[np.int64] | None
 ) -> NDArray[np.float64]:
     values = exposure.values.astype(np.float64, copy=False)
     exposure.refuse(
         values < 0, "which is negative", "An exposure is a length of time, an area or a dose: correct it."
     )
+    extreme = (values > 1e100) | ((values > 0) & (values < 1e-100))
+    exposure.refuse(extreme, "which is too extreme to compute with", "Express exposures in another unit.")
     observed = np.True_ if counts is None else counts > 0
     totals.refuse(
         (values == 0) & (totals.values != 0) & observed,

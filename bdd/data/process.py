@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,9 @@ def increments(times: Any, values: Any, *, start: Any = None, unit: Any = "1D") 
     labels = pd.RangeIndex(len(counts)) if clock.labels is None else clock.labels
     if origin is None and len(counts) < 2:
         raise InputError("One row gives no interval. Pass more rows, or the time of a zero value as start.")
-    gaps = np.diff(clock.values, prepend=clock.values[0] if origin is None else origin)
+    # Whole-number times stay integers, whose differences are exact; signed, so that a step back shows.
+    moments = clock.values if clock.values.dtype.kind == "f" else clock.values.astype(np.int64)
+    gaps = np.diff(moments, prepend=moments[0] if origin is None else origin)
     first = 1 if origin is None else 0
     Column("times", np.asarray(times), clock.labels).refuse(
         (gaps <= 0) & (np.arange(len(gaps)) >= first),
@@ -60,8 +63,12 @@ def _clock(times: Any, start: Any, unit: Any, like: Column) -> tuple[Column, flo
     """Times and start as numbers, with the amount of them that makes one unit of exposure."""
     if np.ndim(times) != 1 or pd.api.types.infer_dtype(times) not in ("datetime64", "datetime", "date"):
         clock = column("times", times, like)
-        origin = None if start is None else float(column("start", [start]).values[0])
-        return Column(clock.name, clock.values.astype(float), clock.labels), origin, 1.0
+        origin = None if start is None else column("start", [start]).values[0]
+        return clock, origin, 1.0
+    if isinstance(start, numbers.Number) or (
+        isinstance(unit, numbers.Real) and not isinstance(unit, np.timedelta64)
+    ):
+        raise InputError("With dates as times, start must be a date and unit a duration, such as '1D'.")
     try:
         dates = pd.to_datetime(pd.Series(times))
         seconds = (dates - dates.min()).dt.total_seconds()

@@ -93,20 +93,20 @@ def read_rows(name: str, data: Any, exposure: Any = None, frequency: Any = None)
     if isinstance(data, observations.Observations):
         data, exposure, frequency, censored = data.totals, data.exposure, data.frequency, data.censored
     elif isinstance(data, pd.DataFrame):
-        data, exposure, frequency, censored = observations._frame_columns(
+        data, exposure, frequency, censored = observations.frame_columns(
             data, exposure=exposure, frequency=frequency, censored=None
         )
     values = column(name, data)
     used = np.ones(len(values.values), dtype=bool)
     if frequency is not None:
-        frequency = observations._checked_frequency(column("frequency", frequency, values))
+        frequency = observations.checked_frequency(column("frequency", frequency, values))
         used &= frequency > 0
     if exposure is not None:
         exposure = column("exposure", exposure, values)
-        used &= observations._checked_exposure(exposure, values, frequency) > 0
+        used &= observations.checked_exposure(exposure, values, frequency) > 0
     if censored is not None:
         values.refuse(
-            observations._checked_censored(column("censored", censored, values)) & used,
+            observations.checked_censored(column("censored", censored, values)) & used,
             "but is marked as censored, and the frequentist estimators need exact values",
             "Use bdd.fit, which allows for censoring.",
         )

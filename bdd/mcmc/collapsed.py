@@ -11,6 +11,7 @@ from jax import Array
 
 from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
+from bdd.mcmc.bend import bend
 from bdd.mcmc.chain import Record, State, record_draws
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import Laws, empty_laws
@@ -18,7 +19,7 @@ from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
 from bdd.native.loops import one_kernel
-from bdd.priors.base import Prior
+from bdd.priors.base import CurvedPrior, Prior
 
 # Warm-up raises the likelihood's power from that of this many observations, by this factor a stage.
 _EASY_SAMPLE, _COOLING = 1000, 4
@@ -31,6 +32,8 @@ def sweep(
     """Move mass between sizes, impute the jumps, and draw the rates given them."""
     rng, laws, log_nu, stats = move_rates(state.rng, laws, state.log_nu, state.hyper, problem, tuning, prior)
     rng, hyper = prior.refresh(rng, log_nu, state.hyper, problem.bins)
+    if isinstance(prior, CurvedPrior):
+        rng, laws, log_nu, hyper = bend(rng, laws, log_nu, hyper, problem, tuning, prior)
     laws, jumps = impute(rng, laws, problem, jnp.exp(log_nu))
     rng, log_nu, hyper = prior.update(jumps.rng, jumps.counts, problem.exposure, log_nu, hyper, problem.bins)
     stats["events"] = jnp.where(jumps.possible, jnp.sum(jumps.counts), jnp.nan)
@@ -90,10 +93,7 @@ class Collapsed:
         if error > _TRUNCATION_GOAL and self.reach < _LONGEST_REACH:
             self._lay_out(self.reach * 3 // 2 if error < 1e-2 else self.reach * 3)
         power = self._powers[stage] if stage < len(self._powers) else 1.0
-        shape = float(np.median(self.prior.shape(records["hyper"])))
-        self.tuning = jax.device_put(
-            tune(self.problem, self.on_device, np.exp(records["log_nu"]), shape, power)
-        )
+        self.tuning = jax.device_put(tune(self.problem, self.on_device, self.prior, records, power))
 
     def start(self, state: State) -> State:
         return state

@@ -6,13 +6,11 @@ nu_k. That follows the likelihood's ridge, however narrow a high rate or a large
 
 from __future__ import annotations
 
-import math
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.mcmc.moves import Context, Point, Proposal, pivot_column
-from bdd.native.loops import at, put
+from bdd.native.loops import at, put, when
 from bdd.native.variates import uniform
 
 # In standard deviations: the log-uniform bridge between the spike and the slab, and logistic scales.
@@ -31,11 +29,12 @@ def redraw(rng: Array, point: Point, k: Array, _: Array, context: Context) -> tu
     sd, log_sd = lax.rsqrt(information), -0.5 * jnp.log(information)
     centre = jnp.maximum(slope / information, 0.0)
     power = jnp.minimum(context.shape, 1.0)
-    log_span = math.log(_BRIDGE[1] / _BRIDGE[0])
+    foot = jnp.minimum(_BRIDGE[0] * sd, context.geometry.one_event)
+    log_span = jnp.log(_BRIDGE[1] * sd / foot)
 
     def weights(start: Array) -> tuple[Array, Array, Array, Array]:
         """From the spike, aim for the slab; from the slab, for the spike if the data might allow it."""
-        low, doubtful = start < _BRIDGE[0] * sd, centre < 4 * sd
+        low, doubtful = start < foot, centre < 4 * sd
         spike = jnp.where(low, 0.02, jnp.where(doubtful, 0.55, 0.1))
         bridge = jnp.where(doubtful, jnp.where(low, 0.4, 0.05), 0.05)
         walk = jnp.where(low, 0.0, 0.15)
@@ -44,7 +43,7 @@ def redraw(rng: Array, point: Point, k: Array, _: Array, context: Context) -> tu
     def density(start: Array, end: Array, log_end: Array) -> Array:
         spike, bridge, walk, slab = weights(start)
         value = jnp.where(end < sd, spike * power * jnp.exp(power * (log_end - log_sd)), 0.0)
-        value += jnp.where((end > _BRIDGE[0] * sd) & (end < _BRIDGE[1] * sd), bridge / log_span, 0.0)
+        value += jnp.where((end > foot) & (end < _BRIDGE[1] * sd), bridge / log_span, 0.0)
         return value + end * (
             walk * _logistic(end - start, _WALK * sd) + slab * _logistic(end - centre, _SLAB * sd)
         )
@@ -52,7 +51,7 @@ def redraw(rng: Array, point: Point, k: Array, _: Array, context: Context) -> tu
     rng, pick = uniform(rng)
     rng, u = uniform(rng)
     spike, bridge, walk, _slab = weights(old)
-    log_small = log_sd + jnp.where(pick < spike, jnp.log(u) / power, math.log(_BRIDGE[0]) + log_span * u)
+    log_small = log_sd + jnp.where(pick < spike, jnp.log(u) / power, jnp.log(_BRIDGE[1]) - log_span * u)
     noise = sd * jnp.log(u / (1 - u))
     large = jnp.where(pick < spike + bridge + walk, old + _WALK * noise, centre + _SLAB * noise)
     small = pick < spike + bridge
@@ -92,7 +91,11 @@ def _shifted(point: Point, others: Array, decrease: Array, context: Context) -> 
     """Lower the rates in `others`. None may switch off, or the reverse move would shift another set."""
     nu = jnp.where(others, point.nu - decrease, point.nu)
     stay_on = jnp.all(~others | (nu > context.geometry.threshold))
-    log_nu = jnp.where(others, jnp.log(nu), point.log_nu)
+
+    def take_log(k: Array, log_nu: Array) -> Array:
+        return when(at(others, k), lambda logs: put(logs, k, jnp.log(at(nu, k))), log_nu)
+
+    log_nu = lax.fori_loop(0, len(nu), take_log, point.log_nu)
     # The shift keeps volume in nu; this is its Jacobian in log nu.
     jacobian = jnp.sum(jnp.where(others, point.log_nu - log_nu, 0.0))
     return Proposal(nu, log_nu, jnp.where(stay_on, jacobian, -jnp.inf))

@@ -17,6 +17,7 @@ from bdd.native.variates import accepts, integer
 from bdd.priors.base import Hyper, Prior
 
 MOVES: dict[str, Move] = {"transfer": transfer, "redraw": redraw, "swap": swap}
+PAIR_MOVES = {"transfer", "swap"}  # the others act on one bin
 
 
 class Schedule(NamedTuple):
@@ -32,6 +33,7 @@ class Tuning(NamedTuple):
     geometry: Geometry
     schedule: Schedule
     power: Any  # of the likelihood: below 1 only in warm-up
+    bends: Any  # (coefficients, coefficients) steps for the bend move; None if the prior has no curve
 
 
 class _Walk(NamedTuple):
@@ -91,15 +93,32 @@ def move_rates(
     walk = _Walk(rng, laws, start, tuning.power * likelihood + tilt(start.nu), likelihood, none, none)
     walk = lax.fori_loop(0, schedule.length, step, walk)
     rates = {"acceptance_rate": walk.accepted / jnp.maximum(walk.tried, 1)}
-    if problem.surrogate is None:
-        return walk.rng, walk.laws, walk.point.log_nu, rates
+    moved, gain = walk.point.log_nu, walk.log_likelihood - likelihood
+    rng, laws, accepted = confirm(walk.rng, walk.laws, problem, tuning, log_nu, moved, gain)
+    if problem.surrogate is not None:
+        rates["surrogate_acceptance_rate"] = accepted.astype(float)
+    return rng, laws, jnp.where(accepted, moved, log_nu), rates
 
-    # The run of moves is reversible for the surrogate, so one step with the exact likelihood corrects it.
-    laws, before = log_likelihood(walk.laws, problem, problem.cells, start.nu)
-    laws, after = log_likelihood(laws, problem, problem.cells, walk.point.nu)
-    rng, accepted = accepts(walk.rng, tuning.power * (after - before - walk.log_likelihood + likelihood))
-    rates["surrogate_acceptance_rate"] = accepted.astype(float)
-    return rng, laws, jnp.where(accepted, walk.point.log_nu, log_nu), rates
+
+def confirm(
+    rng: Array, laws: Laws, problem: Problem, tuning: Tuning, log_start: Array, log_end: Array, gain: Array
+) -> tuple[Array, Laws, Array]:
+    """Whether to keep a run of moves that raised the log-likelihood of `Problem.screen` by `gain`.
+
+    The run is reversible for the surrogate's posterior, so one step with the exact likelihood corrects it.
+    """
+    if problem.surrogate is None:
+        return rng, laws, jnp.bool_(True)
+
+    def add_exact(end: Array, carry: tuple[Laws, Array]) -> tuple[Laws, Array]:
+        nu = jnp.exp(jnp.where(end, log_end, log_start))
+        laws, value = log_likelihood(carry[0], problem, problem.cells, nu)
+        return laws, value - carry[1]
+
+    # A loop, so that the likelihood is compiled once for both ends.
+    laws, exact_gain = lax.fori_loop(0, 2, add_exact, (laws, jnp.float64(0)))
+    rng, accepted = accepts(rng, tuning.power * (exact_gain - gain))
+    return rng, laws, accepted
 
 
 def _worthwhile(on: Array, i: Array, j: Array) -> Array:

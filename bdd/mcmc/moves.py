@@ -20,6 +20,7 @@ class Geometry(NamedTuple):
     information: Any  # (bins, bins)
     pull: Any  # (bins,)
     threshold: Any  # (bins,) a size counts as switched on above this rate
+    one_event: Any  # the rate of one event in all the data; below it, the Gibbs step mixes by itself
 
 
 class Point(NamedTuple):

@@ -21,7 +21,8 @@ KERNELS = {"collapsed": Collapsed, "diophantine": Diophantine}
 PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
 
 MAX_TOTAL = 20_000
-MAX_BINS = 256
+MAX_BINS, MAX_CHAINS = 256, 256
+MAX_RECURSION = 50_000_000  # the sum, over distinct exposures, of the largest total at each
 MAX_STORED = 2**27  # chains * draws * bins
 # Sizes stay apart up to these limits, without and with max_jump; past them, those above POOL_ABOVE are pooled.
 UNPOOLED_BY_DEFAULT, UNPOOLED_ON_REQUEST, POOL_ABOVE = 64, 128, 16
@@ -79,6 +80,8 @@ def settle(
         tune=optional("tune", tune, 0),
         seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
     )
+    if settings.chains > MAX_CHAINS:
+        raise InputError(f"chains={settings.chains:,} is beyond the limit of {MAX_CHAINS}. Four usually do.")
     if settings.min_jump == 0:
         raise InputError(
             "min_jump=0 is not allowed: a jump of size zero leaves no trace. Pass 1, or a negative size."
@@ -119,6 +122,7 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
         raise InputError(
             "censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign."
         )
+    _refuse_long_recursions(data)
     low = settings.min_jump or 1
     high = settings.max_jump or max(int(totals.max()), low, 1)
     if low > high:
@@ -146,6 +150,17 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
     if low > 1:
         _refuse_unreachable(totals[~censored], low, high)
     return sizes
+
+
+def _refuse_long_recursions(data: Observations) -> None:
+    """Each distinct exposure takes a recursion up to its largest total, in every sweep."""
+    starts = np.flatnonzero(np.diff(data.exposure, prepend=-1.0))
+    steps = int(np.maximum.reduceat(np.abs(data.totals) * data.informative, starts).sum())
+    if steps > MAX_RECURSION:
+        raise InputError(
+            f"The largest totals at the {len(starts):,} distinct exposures sum to {steps:,}, and the limit is "
+            f"{MAX_RECURSION:,}. Round the exposures to fewer digits, so that rows share them."
+        )
 
 
 def _refuse_unreachable(totals: np.ndarray, low: int, high: int) -> None:

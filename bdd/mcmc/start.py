@@ -44,18 +44,15 @@ def starting_states(data: Observations, sizes: Sizes, settings: Settings) -> tup
 
 
 def _panjer_estimate(data: Observations, sizes: Sizes) -> tuple[Any, Any] | None:
-    """Truncated Panjer inversion, where it applies. Beyond the first pooled size it is only noise."""
-    seen = data.informative
-    if sizes.signed or sizes.pooled.any() or not data.equal_exposure or data.censored[seen].any():
+    """Truncated Panjer inversion, where it applies. Among pooled sizes it would be only noise.
+
+    ChF applies more widely, but takes longer to compile than the whole warm-up takes from a cruder start.
+    """
+    if sizes.signed or sizes.pooled.any():
         return None
     try:
-        estimate = quiet_panjer(
-            data.totals[seen],
-            exposure=data.mean_exposure,
-            frequency=data.frequency[seen],
-            max_jump=sizes.last[-1],
-        )
-    except InputError:  # no zeros, or nothing else
+        estimate = quiet_panjer(data, max_jump=int(sizes.last[-1]))
+    except InputError:  # no zeros, only zeros, unequal exposures or censored totals
         return None
     return estimate.jumps, estimate.nu
 

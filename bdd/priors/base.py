@@ -73,3 +73,26 @@ class Prior(ABC):
     def refresh(self, rng: Array, log_nu: Array, hyper: Hyper, bins: Bins) -> tuple[Array, Hyper]:
         """Optionally move the hyperparameters given nu alone. The collapsed kernel calls it before `update`."""
         return rng, hyper
+
+
+class CurvedPrior(Prior):
+    """A prior under which each rate is a curve times noise, and log curve is linear in some coefficients."""
+
+    @abstractmethod
+    def basis(self, size: Any, hyper: Hyper, xp: Any) -> list[Any]:
+        """The change in log curve for one prior sd of each coefficient. `xp` is NumPy or jax.numpy."""
+
+    @abstractmethod
+    def bent(self, hyper: Hyper, shift: Array, bins: Bins) -> Hyper:
+        """The hyperparameters once `shift` is added to the coefficients, by a map that keeps volume."""
+
+    @abstractmethod
+    def stretched(self, log_nu: Array, hyper: Hyper, shift: Array, bins: Bins) -> tuple[Array, Hyper, Array]:
+        """Multiply the log noise by exp(shift), and change the hyperparameters to match.
+
+        Returns log nu, the hyperparameters, and the log of the noise's density ratio times the Jacobian.
+        """
+
+    @abstractmethod
+    def log_density(self, hyper: Hyper) -> Array:
+        """The hyperparameters' own log density."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,13 +13,13 @@ from jax import Array, lax
 
 from bdd.native.loops import choose
 from bdd.native.variates import accepts, log_gammas, logistic, uniform
-from bdd.priors.base import Bins, Hyper, Prior
+from bdd.priors.base import Bins, CurvedPrior, Hyper
 
-_ROUNDS = 3
+_ROUNDS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Smooth(Prior):
+class Smooth(CurvedPrior):
     """For sizes that taper off: the rates scatter around a curve that is learned from the data.
 
     nu_k ~ Gamma(a, rate a / M_k), with M_k = level * w_k / sum(w) and w_k = k ** -s * exp(-t * k).
@@ -71,19 +71,46 @@ class Smooth(Prior):
         return rng, log_draws - jnp.logaddexp(_log_inverse_scale(hyper, bins), jnp.log(exposure)), hyper
 
     def _log_marginal(self, hyper: Hyper, counts: Array, exposure: Array, bins: Bins) -> Array:
-        """Log density of (log a, log level, s, t, skew) and the counts, which are negative binomial."""
+        """Log density of the hyperparameters and the counts, which are negative binomial."""
         a = hyper["a"]
         log_odds = jnp.log(exposure) - _log_inverse_scale(hyper, bins)
         terms = lax.lgamma(a + counts) - lax.lgamma(a) - a * jax.nn.softplus(log_odds)
         terms -= counts * jax.nn.softplus(-log_odds)
+        return bins.sum(terms) + self.log_density(hyper)
+
+    def log_density(self, hyper: Hyper) -> Array:
+        """Of (log a, log level, s, t, skew)."""
         scores = [
-            jnp.log(a) / self.log_a_sd,
+            jnp.log(hyper["a"]) / self.log_a_sd,
             jnp.log(hyper["level"]) / self.log_level_sd,
             hyper["s"] / self.s_sd,
             hyper["t"] / self.t_sd,
             hyper.get("skew", 0.0) / self.skew_sd,
         ]
-        return bins.sum(terms) - sum(score**2 for score in scores) / 2
+        return -jnp.sum(jnp.array(scores) ** 2) / 2
+
+    def basis(self, size: Any, hyper: Hyper, xp: Any) -> list[Any]:
+        """For the curve's height at size 1, s, t and skew, each in units of its prior standard deviation."""
+        columns = [self.log_level_sd * xp.ones_like(size), -self.s_sd * xp.log(abs(size))]
+        return [*columns, self.t_sd * (1 - abs(size)), *[self.skew_sd * (size < 0)] * ("skew" in hyper)]
+
+    def bent(self, hyper: Hyper, shift: Array, bins: Bins) -> Hyper:
+        bent = hyper | {"s": hyper["s"] + self.s_sd * shift[1], "t": hyper["t"] + self.t_sd * shift[2]}
+        if "skew" in hyper:
+            bent["skew"] = hyper["skew"] + self.skew_sd * shift[3]
+        growth = jax.nn.logsumexp(_log_weights(bent, bins)) - jax.nn.logsumexp(_log_weights(hyper, bins))
+        return bent | {"level": hyper["level"] * jnp.exp(self.log_level_sd * shift[0] + growth)}
+
+    def stretched(self, log_nu: Array, hyper: Hyper, shift: Array, bins: Bins) -> tuple[Array, Hyper, Array]:
+        def log_density(noise: Array, a: Array) -> Array:
+            return bins.used * (a * jnp.log(a) - a - lax.lgamma(a)) + a * bins.sum(noise - jnp.expm1(noise))
+
+        a, new_a = hyper["a"], hyper["a"] * jnp.exp(-2 * shift)
+        log_curve = jnp.log(a) - _log_inverse_scale(hyper, bins)
+        noise = log_nu - log_curve
+        new_noise = noise * jnp.exp(shift)
+        log_ratio = log_density(new_noise, new_a) - log_density(noise, a) + bins.used * shift
+        return log_curve + new_noise, hyper | {"a": new_a}, log_ratio
 
     def _shifted(self, hyper: Hyper, which: Array, noise: Array, counts: Array, bins: Bins) -> Hyper:
         """Shift one hyperparameter by `noise` times its standard deviation in a weighted regression on size.
@@ -116,10 +143,14 @@ class Smooth(Prior):
         return shifted
 
 
-def _log_inverse_scale(hyper: Hyper, bins: Bins) -> Array:
-    """log(a / M_k). A pooled bin weighs as much as that many sizes at its mean."""
+def _log_weights(hyper: Hyper, bins: Bins) -> Array:
+    """log(w_k / w_1). A pooled bin weighs as much as that many sizes at its mean."""
     size = jnp.abs(bins.size)
-    log_weight = jnp.log(bins.width) - hyper["s"] * jnp.log(size) - hyper["t"] * size
-    log_weight += hyper.get("skew", 0.0) * (bins.size < 0)
-    log_share = jax.nn.log_softmax(jnp.where(bins.real, log_weight, -jnp.inf))
+    log_weight = jnp.log(bins.width) - hyper["s"] * jnp.log(size) - hyper["t"] * (size - 1)
+    return jnp.where(bins.real, log_weight + hyper.get("skew", 0.0) * (bins.size < 0), -jnp.inf)
+
+
+def _log_inverse_scale(hyper: Hyper, bins: Bins) -> Array:
+    """log(a / M_k)."""
+    log_share = jax.nn.log_softmax(_log_weights(hyper, bins))
     return jnp.where(bins.real, jnp.log(hyper["a"] / hyper["level"]) - log_share, 0.0)

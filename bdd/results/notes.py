@@ -35,15 +35,23 @@ def _convergence(sample: Sample) -> Iterator[Note]:
     chains, draws = sample.variables["rate"].shape
     found, names = sample.diagnostics, quantities(sample)
     if chains == 1:
-        yield Note("With one chain, R-hat compares only its two halves. Run four to be sure of convergence.", None)
+        yield Note(
+            "With one chain, R-hat compares only its two halves. Run four to be sure of convergence.", None
+        )
     if sample.converged:
         if sample.stop == "interrupt":
             yield Note(f"Sampling was interrupted after {draws:,} draws a chain, which had converged.")
         return
     cause, remedy = {
         "interrupt": ("Sampling was interrupted", "Run it again and let it finish."),
-        "length": ("Sampling stopped as asked", "Ask for more draws, or leave draws unset to run until convergence."),
-    }.get(sample.stop, ("The budget ran out", "Allow fewer sizes with max_jump, or set draws to a larger number."))
+        "length": (
+            "Sampling stopped as asked",
+            "Ask for more draws, or leave draws unset to run until convergence.",
+        ),
+    }.get(
+        sample.stop,
+        ("The budget ran out", "Allow fewer sizes with max_jump, or set draws to a larger number."),
+    )
     if np.isnan(found.r_hat).any():
         figures = "there are too few draws to diagnose"
     else:
@@ -51,7 +59,9 @@ def _convergence(sample: Sample) -> Iterator[Note]:
             f"R-hat is {found.r_hat.max():.3f} for {names[found.r_hat.argmax()]} (needs < {MAX_R_HAT}) and "
             f"ESS is {found.ess.min():.0f} for {names[found.ess.argmin()]} (needs >= {MIN_ESS})"
         )
-    text = f"{cause} after {draws * sample.thin:,} sweeps a chain, and the chains have not converged: {figures}."
+    text = (
+        f"{cause} after {draws * sample.thin:,} sweeps a chain, and the chains have not converged: {figures}."
+    )
     yield Note(f"{text} {remedy}", ConvergenceWarning)
 
 
@@ -68,10 +78,14 @@ def piled_at_cap(data: Observations, sample: Sample) -> list[str]:
         if len(sizes) > 1 and sizes.first[cap] * sizes.first[inner] > 0:
             rising = nu[:, cap] / sizes.width[cap] > nu[:, inner] / sizes.width[inner]
             if np.mean(rising & (nu[:, cap] * data.total_exposure > 1)) > 0.6:
-                found.append(f"Mass piles up at the cap {option}, which may stand in for larger jumps. {verb} it.")
+                found.append(
+                    f"Mass piles up at the cap {option}, which may stand in for larger jumps. {verb} it."
+                )
     if caps and not found and _excess_spread(data, sample) > 5:
         options = " and ".join(option for _, _, option, _ in caps)
-        found.append(f"The totals vary more than jumps within the cap {options} can explain. Allow larger jumps.")
+        found.append(
+            f"The totals vary more than jumps within the cap {options} can explain. Allow larger jumps."
+        )
     return found
 
 
@@ -93,7 +107,9 @@ def expected_quiet(data: Observations, sample: Sample) -> float:
 
 def _identification(data: Observations, sample: Sample) -> Iterator[Note]:
     if not data.totals[data.informative].any():
-        yield Note("Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate.")
+        yield Note(
+            "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
+        )
     elif len(sample.sizes) > 1 and expected_quiet(data, sample) < 0.01:
         events = np.median(sample.variables["rate"]) * data.mean_exposure
         yield Note(

@@ -14,6 +14,7 @@ import pytest
 from bdd.data.observations import observe
 from bdd.law.sizes import Sizes
 from bdd.mcmc import collapsed, diophantine, metropolis
+from bdd.mcmc.bend import bend
 from bdd.mcmc.chain import State
 from bdd.mcmc.likelihood import empty_laws
 from bdd.mcmc.problem import build_problem
@@ -83,13 +84,15 @@ def largest_z(draws, sizes, transition, censor=np.inf):
 
 
 @cache
-def fixed_tuning(sizes):
+def fixed_tuning(sizes, prior=DENSE):
     """Any tuning is valid, provided it does not look at the state that is being tested."""
     rng = np.random.default_rng(1)
     nu = rng.gamma(1, 0.5 / np.abs(sizes.mean), (50, len(sizes)))
     totals = rng.poisson(sizes.expand(nu.mean(axis=0)), (20, len(sizes.jumps))) @ sizes.jumps
     problem = build_problem(observe(totals, signed=True), sizes, reach=40)
-    return tune(problem, problem, padded(nu.T, 16).T, 0.3, 1.0)
+    return tune(
+        problem, problem, prior, {"log_nu": np.log(nu), "hyper": prior.initial(nu[0], sizes.signed)}, 1.0
+    )
 
 
 def moves_alone():
@@ -137,10 +140,24 @@ def test_each_move_fails_with_a_wrong_hastings_correction(monkeypatch):
     assert min(z_of_move(kernel, name) for name in metropolis.MOVES) > LIMIT
 
 
+def test_the_bend_move_keeps_the_joint_law():
+    prior = Smooth()
+
+    @one_kernel
+    def bend_alone(state, problem, tuning):
+        return bend(state.rng, empty_laws(problem), state.log_nu, state.hyper, problem, tuning, prior)[2:]
+
+    def transition(state, counts):
+        problem = build_problem(observe(counts @ FOUR.jumps, UNEQUAL), FOUR)
+        return State(state.rng, *bend_alone(state, problem, fixed_tuning(FOUR, prior)))
+
+    assert largest_z(joint_draws(prior, FOUR, UNEQUAL), FOUR, transition) < LIMIT
+
+
 def z_of_sweep(
     prior, sizes=FOUR, exposure=UNEQUAL, moves=8, censor=np.inf, largest=30, lay_out=build_problem
 ):
-    tuning = fixed_tuning(sizes)
+    tuning = fixed_tuning(sizes, prior)
     tuning = tuning._replace(schedule=tuning.schedule._replace(length=np.int64(moves)))
 
     def transition(state, counts):
