@@ -64,6 +64,15 @@ def container(datasets: dict[str, xr.Dataset]) -> Any:
     return az.InferenceData(attrs=named.pop("/", xr.Dataset()).attrs, **named)
 
 
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    """The groups of an InferenceData or a DataTree, by name; "/" carries the attributes of the whole."""
+    import xarray as xr
+
+    if isinstance(idata, xr.DataTree):
+        return {node.path[1:] or "/": node.to_dataset(inherit=False) for node in idata.subtree}
+    return {"/": xr.Dataset(attrs=idata.attrs)} | {name: idata[name] for name in idata.groups()}
+
+
 def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
     """Add or replace a group, in place."""
     if hasattr(idata, "extend"):

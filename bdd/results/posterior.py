@@ -234,7 +234,7 @@ class Posterior:
 
         If the write fails or is interrupted, an earlier file at `path` stays whole.
         """
-        held = storage.groups_of(self.idata) if "idata" in vars(self) else self._loaded
+        held = inference_data.groups_of(self.idata) if "idata" in vars(self) else self._loaded
         storage.write(
             path, storage.Stored(self._data, self._settings, self._sample, self._labels, self._versions, held)
         )

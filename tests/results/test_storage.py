@@ -127,6 +127,14 @@ def test_a_file_that_was_cut_short_is_refused(saved, path, kept):
         bdd.load(path)
 
 
+@pytest.mark.parametrize("after", [b"\x89HDF", b"OHDR", b"GCOL"])
+def test_a_block_of_zeros_is_refused(saved, path, after):
+    start = saved.index(after) + 16
+    path.write_bytes(saved[:start] + bytes(256) + saved[start + 256 :])
+    with pytest.raises(bdd.InputError, match="damaged"):
+        bdd.load(path)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -84,26 +84,26 @@ def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
         for check in ("trend", "serial dependence"):
             yield Outcome(check, obstacle or "All totals are equally likely under the fit.", "skipped")
         return
-    remedy = "Fit shorter stretches apart, or model the rate with bdd.CompoundPoisson."
     found = order.strongest([order.trend(*item) for item in series.items()])
     yield Outcome(
         "trend",
-        "There is no sign of a rise or fall from the first row to the last.",
+        "There is no clear sign of a rise or fall from the first row to the last.",
         p_value=found.p_value,
         if_failed=f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} from the first row to the "
         f"last (correlation {found.correlation:.2g}). A changing rate passes for larger jumps, so the "
-        f"sizes are overstated and the rate understated. {remedy}",
+        "sizes are overstated and the rate understated. Fit shorter stretches apart, or model the rate with "
+        "bdd.CompoundPoisson.",
     )
     found = order.strongest([order.serial(*item) for item in series.items()])
     meaning = (
-        f"The rate seems to vary, which passes for larger jumps. {remedy}"
+        "The rate seems to move in spells or cycles, which passes for larger jumps."
         if found.correlation > 0
         else "Jumps depend on each other or the rate has a cycle, and the model allows neither."
     )
     apart = "in neighbouring rows" if found.lag == 1 else f"{found.lag} rows apart"
     yield Outcome(
         "serial dependence",
-        "There is no sign that a total depends on those before it.",
+        "There is no clear sign that a total depends on those before it.",
         p_value=found.p_value,
         if_failed=f"The {found.of} {apart} are correlated ({found.correlation:.2g}). {meaning}",
     )

@@ -55,7 +55,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     labels = ax.get_legend_handles_labels()[1]
     # Above the axes is the place for a title, so room is made inside them.
     columns = 3 if sum(map(len, labels)) > 50 else len(labels)
-    if ax.get_figure() is not None and ax.bbox.width / ax.get_figure().dpi < 4.5:  # type: ignore[union-attr]
+    if _inches(ax) < 4.5:
         columns = min(columns, 2)
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(ax.get_ylim())
@@ -67,6 +67,10 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def _inches(ax: Axes) -> float:
+    return ax.bbox.width / ax.figure.dpi
+
+
 def whole_ticks(ax: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
@@ -76,10 +80,10 @@ def whole_ticks(ax: Axes) -> None:
 
 def named_ticks(ax: Axes, names: Sequence[str]) -> None:
     """A tick for each class, at 0, 1, ...; slanted and thinned where they would collide."""
-    step = math.ceil(len(names) / 36)
+    step = math.ceil(len(names) / (6.5 * _inches(ax)))
     shown = names[::step]
     slant: dict[str, Any] = {}
-    if max(map(len, shown)) * len(shown) > 60:
+    if max(map(len, shown)) * len(shown) > 11 * _inches(ax):
         slant = {
             "rotation": 60,
             "ha": "right",

@@ -36,7 +36,8 @@ def draw_rootogram(ax: Any, table: Frequencies, prob: float, seed: int, labels: 
     ax.set_yticks(sorted({round(float(f"{top * share**2:.1g}")) for share in np.linspace(0, 0.95, 6)}))
     ax.yaxis.set_major_formatter("{x:,.0f}")
     named_ticks(ax, table.labels)
-    return finish(ax, titled("total", labels), "observations (square-root scale)")
+    uneven = ", in classes of unequal width" if (np.diff(table.cuts) > 1).any() else ""
+    return finish(ax, titled("total", labels) + uneven, "observations (square-root scale)")
 
 
 def draw_trace(ax: Any, sample: Sample, quantity: str) -> Axes:

@@ -79,6 +79,8 @@ def _size(contents: Contents) -> Finding:
         detail += f"About {each[sizes.first > 0].sum():.0%} of events raise the total; the rest lower it. "
     average = "Regardless of sign, the mean size" if sizes.signed else "The mean size"
     detail += f"{average} is {number(mean.mean())} ({_between(mean, contents.prob)})."
+    if contents.posterior._data.censored.any():
+        detail += " Censored totals hide how large the largest events are, so the mean may be too low."
     return Finding(f"The most common size of an event is {sizes.labels[usual]}", detail)
 
 
@@ -91,7 +93,7 @@ def _clustering(contents: Contents) -> Finding:
     lower, upper = _limits(larger, prob)
     share = f"{larger.mean():.1%} of events ({percent(prob)} interval {lower:.1%} to {upper:.1%})"
     if data.totals[data.informative].min() < 0:
-        detail = f" {share} move the total by more than 1." if np.abs(sizes.jumps).max() > 1 else ""
+        detail = f" Sizes other than 1 and -1 make up {share}." if np.abs(sizes.jumps).max() > 1 else ""
         return Finding(
             "This is more than plain Poisson.", f"Some totals are negative, which no count can be.{detail}"
         )
