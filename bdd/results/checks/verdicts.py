@@ -46,7 +46,8 @@ def _frequencies(table: Frequencies, seed: int) -> Outcome:
         "frequencies",
         "Each total occurs about as often as the fit predicts.",
         p_value=found[0],
-        if_failed=f"The fit does not reproduce how often each total occurs: {found[1]}.",
+        if_failed=f"The fit does not reproduce how often each total occurs: {found[1]}. "
+        "The model may be wrong, or the prior may not suit the sizes.",
     )
 
 
