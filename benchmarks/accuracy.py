@@ -34,7 +34,7 @@ def plug_in_error(totals: Any, truth: Any) -> float:
 
 def fit_sets(sets: list[Any], prior: str) -> list[pd.DataFrame]:
     """The rows for nu of each set's summary, with the paper's max_jump."""
-    tables = {}
+    tables: dict[int, pd.DataFrame] = {}
     for cap in {min(15, int(totals.max())) for totals in sets}:
         rows = [
             pd.Series(totals).value_counts().rename_axis("total").reset_index(name="frequency").assign(set=i)

@@ -73,7 +73,8 @@ def real(name: str) -> pd.DataFrame | None:
 def quiet_fit(*args: Any, **options: Any) -> bdd.Posterior:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bdd.FitWarning)
-        return bdd.fit(*args, **{"seed": 0, "progressbar": False} | options)
+        options.setdefault("seed", 0)
+        return bdd.fit(*args, progressbar=False, **options)
 
 
 def timed(call: Callable[..., T], *args: Any, **options: Any) -> tuple[T, float]:

@@ -288,7 +288,7 @@ def test_bad_options_are_refused(totals, options, message):
 
 
 def test_too_many_exposures_for_their_totals_are_refused():
-    with pytest.raises(bdd.InputError, match="distinct exposures.*Round"):
+    with pytest.raises(bdd.InputError, match=r"distinct exposures.*Round"):
         fit(np.full(10_000, 10_000), np.linspace(1, 2, 10_000))
 
 

@@ -19,7 +19,7 @@ _MANIFEST = "run.json"
 
 
 class Store:
-    """The folder `out`. Only the process that called `fit_many` writes to it, so workers need no shared disk."""
+    """The folder `out`. Only the caller of `fit_many` writes to it, so workers need no shared disk."""
 
     def __init__(self, out: Any) -> None:
         self.folder = checked_path(out)

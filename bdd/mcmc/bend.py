@@ -55,4 +55,5 @@ def bend(
     laws, before = log_likelihood(laws, problem, problem.screen, jnp.exp(log_nu))
     rng, laws, (*moved, after) = lax.fori_loop(0, _STEPS, step, (rng, laws, (log_nu, hyper, before)))
     rng, laws, accepted = confirm(rng, laws, problem, tuning, log_nu, moved[0], after - before)
-    return rng, laws, *choose(accepted, tuple(moved), (log_nu, hyper))
+    log_nu, hyper = choose(accepted, (moved[0], moved[1]), (log_nu, hyper))
+    return rng, laws, log_nu, hyper

@@ -33,7 +33,7 @@ class Kernel(Protocol):
 
     @property
     def cost(self) -> float:
-        """A rough count of nanoseconds for a sweep. Budgets use it in place of a clock, so that runs repeat."""
+        """Rough nanoseconds for a sweep. Budgets use it in place of a clock, so that runs repeat."""
 
     def warm_up(self, sweeps: int) -> list[int]:
         """Divide the warm-up into stages. `adapt` is called before each of them, and after the last."""

@@ -140,12 +140,14 @@ class Diophantine:
 
 def _counted(data: Observations, sizes: Sizes, totals: np.ndarray, columns: int) -> np.ndarray:
     """The number of solutions for each total, once it is clear that this kernel can hold them."""
-    if sizes.signed or sizes.pooled.any() or data.censored[data.informative].any():
-        raise InputError(
-            'kernel="diophantine" needs exact totals and positive, unpooled sizes, but this fit has '
-            f"{'negative sizes' if sizes.signed else 'pooled sizes' if sizes.pooled.any() else 'censored totals'}. "
-            + _USE_DEFAULT
-        )
+    beyond = {
+        "negative sizes": sizes.signed,
+        "pooled sizes": sizes.pooled.any(),
+        "censored totals": data.censored[data.informative].any(),
+    }
+    for feature, present in beyond.items():
+        if present:
+            raise InputError(f'kernel="diophantine" cannot fit {feature}. {_USE_DEFAULT}')
     if data.n > MAX_OBSERVATIONS:
         raise InputError(
             f'kernel="diophantine" keeps a solution for each of {data.n:,} observations, '

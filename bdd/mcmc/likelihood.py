@@ -56,7 +56,7 @@ def each_cell(cells: Cells, group: Array, visit: Callable[[Array, T], T], value:
 
 
 def unobserved(laws: Laws, total: Array, top: Array) -> tuple[tuple[Array, Array], Callable[[Array], Array]]:
-    """The values that the sum of the positive jumps can take in a censored or signed cell, and their masses."""
+    """The range of the positive jumps' sum in a censored or signed cell, and the mass of each value."""
     up, down = laws.up.plain, None if laws.down is None else laws.down.plain
     assert up is not None
     if down is None:

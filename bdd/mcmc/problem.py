@@ -127,4 +127,4 @@ def _on_grid(
     keys, index = np.unique(np.concatenate([key - 2 * span, key, key + 2 * span]), return_inverse=True)
     shares = np.concatenate([x * (x - 1) / 2, 1 - x**2, x * (x + 1) / 2]) * np.tile(weight, 3)
     grid = np.exp((keys // (2 * span) + first) * spacing)
-    return grid, keys // span % 2 == 1, keys % span + low, np.bincount(index, shares)
+    return grid, keys // span % 2 == 1, keys % span + low, np.bincount(index, shares).astype(float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,19 +13,20 @@ from bdd.data.columns import column, whole_number
 from bdd.data.observations import Observations
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
+from bdd.mcmc.chain import Kernel
 from bdd.mcmc.collapsed import Collapsed
 from bdd.mcmc.diophantine import Diophantine
 from bdd.priors import Dirichlet, Smooth, Sparse
 from bdd.priors.base import Prior
 
-KERNELS = {"collapsed": Collapsed, "diophantine": Diophantine}
+KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {"collapsed": Collapsed, "diophantine": Diophantine}
 PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
 
 MAX_TOTAL = 20_000
 MAX_BINS, MAX_CHAINS = 256, 256
 MAX_RECURSION = 50_000_000  # the sum, over distinct exposures, of the largest total at each
 MAX_STORED = 2**27  # chains * draws * bins
-# Sizes stay apart up to these limits, without and with max_jump; past them, those above POOL_ABOVE are pooled.
+# So many sizes stay apart, without and with max_jump. Of more, those above POOL_ABOVE are pooled.
 UNPOOLED_BY_DEFAULT, UNPOOLED_ON_REQUEST, POOL_ABOVE = 64, 128, 16
 
 
@@ -105,7 +107,7 @@ def _starting_rates(init: Any) -> tuple[tuple[float, ...], tuple[float, ...]] | 
         return None
     if not (hasattr(init, "jumps") and hasattr(init, "nu")):
         raise InputError(
-            f"init={init!r:.60} is not known. Pass 'auto', or the result of bdd.estimators.panjer, .cof or .chf."
+            f"init={init!r:.60} is not known. Pass 'auto', or a result of bdd.estimators.panjer, cof or chf."
         )
     jumps = column("init.jumps", init.jumps)
     return tuple(jumps.values.tolist()), tuple(column("init.nu", init.nu, jumps).values.tolist())
@@ -134,7 +136,7 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
         pool_above = POOL_ABOVE
     sizes = Sizes.up_to(high, low, pool_above)
     if settings.max_jump is None and sizes.pooled.any() and (censored & (totals >= sizes.first[-1])).any():
-        # A last bin wholly beyond the censoring stands for all larger jumps, which the data cannot tell apart.
+        # A last bin wholly beyond the censoring stands for all larger jumps: the data cannot part them.
         wider = Sizes.up_to(3 * high, low, pool_above)
         sizes = Sizes.up_to(int(wider.last[wider.first >= high][0]), low, pool_above)
 
@@ -144,8 +146,8 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
         )
     if settings.chains * (settings.draws or 1) * len(sizes) > MAX_STORED:
         raise InputError(
-            f"{settings.chains} chains of {settings.draws or 1:,} draws of {len(sizes)} rates are more than the "
-            f"{MAX_STORED:,} numbers that a fit may keep. Ask for fewer draws."
+            f"{settings.chains} chains of {settings.draws or 1:,} draws of {len(sizes)} rates are more "
+            f"than the {MAX_STORED:,} numbers that a fit may keep. Ask for fewer draws."
         )
     if low > 1:
         _refuse_unreachable(totals[~censored], low, high)
@@ -158,8 +160,8 @@ def _refuse_long_recursions(data: Observations) -> None:
     steps = int(np.maximum.reduceat(np.abs(data.totals) * data.informative, starts).sum())
     if steps > MAX_RECURSION:
         raise InputError(
-            f"The largest totals at the {len(starts):,} distinct exposures sum to {steps:,}, and the limit is "
-            f"{MAX_RECURSION:,}. Round the exposures to fewer digits, so that rows share them."
+            f"The largest totals at the {len(starts):,} distinct exposures sum to {steps:,}, and the limit "
+            f"is {MAX_RECURSION:,}. Round the exposures to fewer digits, so that rows share them."
         )
 
 

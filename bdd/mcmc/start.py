@@ -25,7 +25,7 @@ def starting_states(data: Observations, sizes: Sizes, settings: Settings) -> tup
     centre, method = _moment_estimate(data, sizes), "moments"
     estimate = settings.init or _panjer_estimate(data, sizes)
     if estimate is not None:
-        rates = _binned(*estimate, sizes) * data.mean_exposure
+        rates = _binned(estimate[0], estimate[1], sizes) * data.mean_exposure
         if rates.any():
             # A share of the moment estimate keeps every size, and so every total, within reach.
             centre, method = (
@@ -60,7 +60,7 @@ def _panjer_estimate(data: Observations, sizes: Sizes) -> tuple[Any, Any] | None
 def _binned(jumps: Any, nu: Any, sizes: Sizes) -> NDArray[np.float64]:
     """An estimate's positive rates, each moved to the nearest bin."""
     nearest = np.searchsorted((sizes.last[:-1] + sizes.first[1:]) / 2, jumps)
-    return np.bincount(nearest, np.maximum(nu, 0), len(sizes))
+    return np.bincount(nearest, np.maximum(nu, 0), len(sizes)).astype(float)
 
 
 def _moment_estimate(data: Observations, sizes: Sizes) -> NDArray[np.float64]:

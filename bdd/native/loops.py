@@ -42,7 +42,7 @@ def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()
     """
 
     @partial(jax.jit, static_argnames=static_argnames)
-    def kernel(*args: Any, **static: Any) -> tuple[T, Array]:
+    def kernel(*args: Any, **static: Any) -> tuple[T, Any]:
         # XLA aborts the process if such a kernel has an argument that optimisation leaves unread.
         read_all = sum(jnp.ravel(leaf)[0].astype(float) for leaf in jax.tree.leaves(args))
         return function(*args, **static), read_all

@@ -51,7 +51,7 @@ def accepts(rng: Array, log_ratio: Array) -> tuple[Array, Array]:
 def _until_accepted(
     rng: Array, attempt: Callable[[Array], tuple[Array, Array, Array]]
 ) -> tuple[Array, Array]:
-    """Repeat ``attempt(rng) -> (rng, value, rejected)``. Comparisons with NaN are false, so NaN ends the loop."""
+    """Repeat ``attempt(rng) -> (rng, value, rejected)``. NaN compares false, which ends the loop."""
     start = (rng, jnp.float64(0), jnp.bool_(True))
     return lax.while_loop(lambda c: c[2], lambda c: attempt(c[0]), start)[:2]
 

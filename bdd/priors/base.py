@@ -48,7 +48,7 @@ class Prior(ABC):
             value = getattr(self, field.name)
             if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
                 raise InputError(
-                    f"{type(self).__name__}({field.name}={value!r}) is not allowed. Pass a positive, finite number."
+                    f"{type(self).__name__}({field.name}={value!r}) is not allowed. Pass a positive number."
                 )
             object.__setattr__(self, field.name, float(value))
 
@@ -71,7 +71,7 @@ class Prior(ABC):
         """Redraw log nu and the hyperparameters, given the jumps of each size in the total exposure."""
 
     def refresh(self, rng: Array, log_nu: Array, hyper: Hyper, bins: Bins) -> tuple[Array, Hyper]:
-        """Optionally move the hyperparameters given nu alone. The collapsed kernel calls it before `update`."""
+        """Optionally move the hyperparameters given nu alone. Only the collapsed kernel calls it."""
         return rng, hyper
 
 

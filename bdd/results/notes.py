@@ -113,8 +113,8 @@ def _identification(data: Observations, sample: Sample) -> Iterator[Note]:
     elif len(sample.sizes) > 1 and expected_quiet(data, sample) < 0.01:
         events = np.median(sample.variables["rate"]) * data.mean_exposure
         yield Note(
-            f"Each total sums about {events:,.0f} events, so the data identify little beyond the mean and variance "
-            "of the totals. How these split into a rate and sizes rests largely on the prior. "
+            f"Each total sums about {events:,.0f} events, so the data identify little beyond the mean "
+            "and variance of the totals. How these split into a rate and sizes rests largely on the prior. "
             "Totals over shorter periods would tell more."
         )
 
@@ -139,6 +139,6 @@ def _truncation(sample: Sample) -> Iterator[Note]:
     error = sample.stats.get("truncation_error", np.zeros(1)).mean()
     if error > _TRUNCATION_LIMIT:
         yield Note(
-            f"The sum over unobserved totals was cut short, which may misplace up to {min(error, 1):.2%} of the "
-            "posterior. A longer warm-up (tune) lets the sampler extend it."
+            f"The sum over unobserved totals was cut short, which may misplace up to {min(error, 1):.2%} "
+            "of the posterior. A longer warm-up (tune) lets the sampler extend it."
         )

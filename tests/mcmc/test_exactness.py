@@ -13,6 +13,8 @@ import bdd
 from bdd.mcmc.diagnostics import diagnose
 from support import external
 
+pytestmark = pytest.mark.xla
+
 LIMIT = 4.0
 TOTALS = np.array([0, 0, 0, 1, 2, 2, 3, 4, 0, 2, 0, 6])
 EXPOSURE = np.array([0.5, 1, 1, 0.5, 1, 1.5, 1, 1.5, 0.5, 1, 1, 1.5])

@@ -17,6 +17,9 @@ from bdd.mcmc.problem import build_problem
 from bdd.native.loops import double_precision, one_kernel, padded
 
 
+pytestmark = pytest.mark.xla
+
+
 @one_kernel
 def _evaluate(problem, nu):
     laws, exact = log_likelihood(empty_laws(problem), problem, problem.cells, nu)

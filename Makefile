@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# The tests run two processes, and threads in their small matrix products only get in each other's way.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+.PHONY: demo test test-versions bench validate
+
+demo: $(VENV)/has-core
+	$(BIN)/python docs/demo.py
+
+test: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(PYTEST)
+
+# What depends on the generation of ArviZ or XLA. Run it with PYTHON and VENV set for another interpreter.
+test-versions: $(VENV)/has-dev
+	$(PYTEST) -m "arviz or xla"
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.many
+
+validate: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.accuracy
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	touch $@
