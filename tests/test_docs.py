@@ -34,7 +34,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page_and_the_reference_every_name():
-    readme, reference = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "reference.md"))
+    readme, reference = (
+        path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "reference.md")
+    )
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
     assert [name for name in bdd.__all__ if f"bdd.{name}" not in reference] == []
     assert [name for name in vars(bdd.Posterior) if name[0] != "_" and f"`{name}" not in reference] == []

@@ -19,7 +19,10 @@ from bdd.mcmc.diophantine import Diophantine
 from bdd.priors import Dirichlet, Smooth, Sparse
 from bdd.priors.base import Prior
 
-KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {"collapsed": Collapsed, "diophantine": Diophantine}
+KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {
+    "collapsed": Collapsed,
+    "diophantine": Diophantine,
+}
 PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
 
 MAX_TOTAL = 20_000

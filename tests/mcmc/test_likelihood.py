@@ -16,7 +16,6 @@ from bdd.mcmc.likelihood import empty_laws, log_likelihood
 from bdd.mcmc.problem import build_problem
 from bdd.native.loops import double_precision, one_kernel, padded
 
-
 pytestmark = pytest.mark.xla
 
 
