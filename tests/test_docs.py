@@ -1,11 +1,15 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import warnings
+from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import bdd
+from bdd.cli import main
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,6 +29,17 @@ def test_examples_run(page, tmp_path, monkeypatch):
         for example in examples(page):
             exec(compile(example, page.name, "exec"), namespace)
     assert namespace["bdd"] is bdd
+
+
+def test_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = re.findall(r"^\$ (.*)", (ROOT / "docs" / "command.md").read_text(encoding="utf-8"), re.MULTILINE)
+    for program, *arguments in map(shlex.split, lines):
+        if program == "printf":
+            Path(arguments[-1]).write_text(arguments[0].replace("\\n", "\n"))
+        else:
+            assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
+    assert {"plants.html", "rates.csv"} <= {path.name for path in tmp_path.iterdir()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

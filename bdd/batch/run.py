@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -18,11 +17,11 @@ from tqdm import tqdm
 from bdd.batch.series import Panel, split
 from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result, fit_batch
-from bdd.data.columns import column
 from bdd.errors import FitWarning, InputError
 from bdd.mcmc.driver import cores
 from bdd.mcmc.settings import settle
 from bdd.priors.base import Prior
+from bdd.results.forecast_rows import checked_forecast
 from bdd.results.summary import COLUMNS, checked_prob
 
 _BATCH_SERIES, _FEWEST_BATCHES = 32, 16
@@ -115,7 +114,7 @@ def fit_many(
         tune=tune,
         seed=store.seed if seed is None and store else seed,
     )
-    job = Job(settings, checked_prob(prob), *_checked_forecast(predict, quantiles))
+    job = Job(settings, checked_prob(prob), *checked_forecast(predict, quantiles))
     results: dict[int, Result] = {}
     if store:
         store.claim(panel.digest(), job)
@@ -135,21 +134,6 @@ def fit_many(
     table = _table(panel, ordered)
     table.attrs["seed"] = settings.seed
     return table
-
-
-def _checked_forecast(predict: Any, quantiles: Any) -> tuple[float | None, tuple[float, ...]]:
-    levels = (
-        () if np.size(quantiles) == 0 else tuple(column("quantiles", np.ravel(quantiles)).values.tolist())
-    )
-    if not all(0 < level < 1 for level in levels):
-        raise InputError(
-            f"quantiles={quantiles!r} is not allowed. Pass levels between 0 and 1, such as 0.95."
-        )
-    if predict is None and levels:
-        raise InputError("quantiles describe a forecast. Pass its exposure too, such as predict=1.")
-    if predict is not None and not (isinstance(predict, numbers.Real) and 0 < float(predict) < math.inf):
-        raise InputError(f"predict={predict!r} is not allowed. Pass the exposure to forecast for, such as 1.")
-    return None if predict is None else float(predict), levels
 
 
 def _batches(panel: Panel, done: dict[int, Result]) -> Iterator[np.ndarray]:

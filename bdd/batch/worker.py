@@ -13,9 +13,10 @@ from bdd.batch.series import Panel
 from bdd.data.observations import observe
 from bdd.errors import InputError
 from bdd.mcmc.driver import FEWEST_DRAWS
-from bdd.mcmc.sampling import Sample, sample
+from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, Settings
 from bdd.results.forecast import Forecast
+from bdd.results.forecast_rows import forecast_rows
 from bdd.results.notes import notes_on
 from bdd.results.summary import COLUMNS, describe_rates, quantities
 
@@ -46,23 +47,19 @@ def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
         data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
-        forecasts = _forecasts(draws, job)
+        forecasts = (
+            {}
+            if job.predict is None
+            else forecast_rows(Forecast(draws, job.predict), job.prob, job.quantiles)
+        )
     except InputError as error:
         return Result(f"error: {error}", ["rate"], np.full((1, len(COLUMNS)), np.nan))
     warnings = " ".join(note.text for note in notes_on(data, draws) if note.warning is not None)
     status = (
         f"not converged: {warnings}" if not draws.converged else f"warning: {warnings}" if warnings else "ok"
     )
-    rows = [[row.get(column, np.nan) for column in COLUMNS] for row in forecasts.values()]
     return Result(
-        status, [*quantities(draws), *forecasts], np.vstack([describe_rates(draws, job.prob), *rows])
+        status,
+        [*quantities(draws), *forecasts],
+        np.vstack([describe_rates(draws, job.prob), *forecasts.values()]),
     )
-
-
-def _forecasts(draws: Sample, job: Job) -> dict[str, dict[str, float]]:
-    if job.predict is None:
-        return {}
-    law = Forecast(draws, job.predict)
-    lower, upper = law.interval(job.prob)
-    whole = {"mean": law.mean, "sd": law.sd, "median": law.quantile(0.5), "lower": lower, "upper": upper}
-    return {"forecast": whole} | {f"forecast[{q}]": {"upper": law.quantile(q)} for q in job.quantiles}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import textwrap
 from typing import Any
 
@@ -10,7 +9,9 @@ import click
 import numpy as np
 import pandas as pd
 
-from bdd.cli.reading import reads_file, series_columns
+from bdd.cli.flags import json_flag
+from bdd.cli.output import bullets, echo_json
+from bdd.cli.reading import Source, reads_file, series_columns
 
 _LABELS = {
     "n": "observations",
@@ -30,8 +31,8 @@ _SHOWN_ROWS = 5
 
 @click.command()
 @reads_file
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def inspect(frame: pd.DataFrame, as_json: bool) -> None:
+@json_flag
+def inspect(source: Source, as_json: bool) -> None:
     """Show what FILE is read as, without fitting.
 
     FILE is a CSV, TSV or xlsx file, or - for standard input. A COLUMN is a name, whatever its case and
@@ -47,9 +48,10 @@ def inspect(frame: pd.DataFrame, as_json: bool) -> None:
       bdd inspect parts.csv --by part
       cat totals.txt | bdd inspect - --json
     """
+    frame = source.read()
     figures = describe(frame)
     if as_json:
-        click.echo(json.dumps(figures | frame.attrs, indent=2))
+        echo_json(figures | frame.attrs)
     else:
         click.echo(_as_text(frame, figures))
 
@@ -105,13 +107,7 @@ def _as_text(frame: pd.DataFrame, figures: dict[str, Any]) -> str:
     columns = {name: f"from {header!r}" for name, header in frame.attrs["columns"].items()}
     parts = [frame.attrs["source"], _aligned(shown), "\nColumns", _aligned(columns), "\nFirst rows"]
     parts.append(textwrap.indent(frame.head(_SHOWN_ROWS).reset_index().to_string(index=False), "  "))
-    if frame.attrs["notes"]:
-        parts.append("\nNotes")
-        parts += [
-            textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
-            for note in frame.attrs["notes"]
-        ]
-    return "\n".join(parts)
+    return "\n".join(parts + bullets("Notes", frame.attrs["notes"]))
 
 
 def _aligned(entries: dict[str, str]) -> str:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import pandas as pd
 
+from bdd.cli.flags import Command, flag_group
 from bdd.data.files import read
 from bdd.data.files.options import BLANK_RULES
 
@@ -51,18 +51,22 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def reads_file(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command FILE and the reading options. It gets the result of `read` as its first argument."""
+class Source(NamedTuple):
+    file: str
+    options: dict[str, Any]  # those that were given
+
+    def read(self) -> pd.DataFrame:
+        return read(self.file, **self.options)
+
+
+def reads_file(command: Command) -> Command:
+    """Give a command FILE and the reading options. It gets them as a `Source`, in its first argument."""
 
     @functools.wraps(command)
-    def run(file: str, **arguments: Any) -> Any:
-        frame = read(file, **{name: arguments.pop(name) for name in _OPTIONS})
-        return command(frame, **arguments)
+    def run(file: str, reading: dict[str, Any], **arguments: Any) -> Any:
+        return command(Source(file, reading), **arguments)
 
-    for name, settings in reversed(_OPTIONS.items()):
-        flag = f"--{name}/--no-{name}" if settings.get("is_flag") else f"--{name}"
-        click.option(flag, default=None, **settings)(run)
-    return click.argument("file")(run)
+    return click.argument("file")(flag_group("reading", _OPTIONS)(run))
 
 
 def series_columns(frame: pd.DataFrame) -> list[str]:

@@ -12,6 +12,8 @@ import click
 from bdd.data.files.wording import command_line
 from bdd.errors import InputError
 
+NOT_CONVERGED = 3
+
 
 class BadInput(click.ClickException):
     """The status that click gives to bad usage, without the usage text."""

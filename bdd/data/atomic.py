@@ -35,6 +35,25 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     ...     os.listdir(folder)
     ['a.txt']
     """
+    target, temporary = _reserve(path)
+    try:
+        if target.exists():
+            shutil.copymode(target, temporary)
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse now what `replacing` would refuse later."""
+    _reserve(path)[1].unlink()
+
+
+def _reserve(path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """The file that `path` leads to, and a new empty one beside it."""
     target = Path(os.path.realpath(checked_path(path)))
     # Beside the target, because only a rename within one file system is atomic.
     temporary = target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.tmp"
@@ -48,12 +67,4 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
-    try:
-        if target.exists():
-            shutil.copymode(target, temporary)
-        yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    finally:
-        temporary.unlink(missing_ok=True)
+    return target, temporary

@@ -135,11 +135,11 @@ class Forecast:
             far = far & (np.abs(total) < np.abs(asked).max() // 2)
         return found
 
-    def _headline(self) -> str:
-        low, high = self.interval()
+    def _headline(self, prob: float = 0.95) -> str:
+        low, high = self.interval(prob)
         return (
             f"Forecast of the total at exposure {self.exposure:g}: mean {wording.number(self.mean)}, "
-            f"sd {wording.number(self.sd)}, 95% interval {low:,} to {high:,}"
+            f"sd {wording.number(self.sd)}, {wording.percent(prob)} interval {low:,} to {high:,}"
         )
 
     def __repr__(self) -> str:

@@ -263,11 +263,12 @@ class Posterior:
             self._refits[prior] = Posterior(self._data, settings, sample, self._labels)
         return self._refits[prior]
 
-    def _headline(self) -> str:
+    def _headline(self, prob: float = 0.95) -> str:
         chains, draws = self._sample.variables["rate"].shape
         return (
             f"Posterior from {self._data.n:,} observations, {self._settings.prior.name} prior, "
-            f"{chains} x {draws:,} draws, {'converged' if self.converged else 'NOT CONVERGED'}; 95% intervals"
+            f"{chains} x {draws:,} draws, {'converged' if self.converged else 'NOT CONVERGED'}; "
+            f"{wording.percent(prob)} intervals"
         )
 
     def _as_text(self, rates: pd.DataFrame) -> pd.DataFrame:

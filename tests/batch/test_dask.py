@@ -1,5 +1,6 @@
 """A real cluster of two worker processes on loopback."""
 
+import json
 import os
 import signal
 import threading
@@ -7,9 +8,11 @@ import time
 
 import numpy as np
 import pandas as pd
-from distributed import Client, LocalCluster
+from click.testing import CliRunner
+from distributed import Client, LocalCluster, get_task_stream
 
 import bdd
+from bdd.cli import main
 
 
 def test_dask_gives_the_local_table_though_a_worker_is_killed(tmp_path, monkeypatch):
@@ -46,5 +49,23 @@ def test_dask_gives_the_local_table_though_a_worker_is_killed(tmp_path, monkeypa
         finally:
             over.set()
             killer.join()
+        frame[frame["part"] < 2].to_csv(tmp_path / "parts.csv", index=False)
+        line = [
+            "fit",
+            str(tmp_path / "parts.csv"),
+            "--by",
+            "part",
+            "--seed",
+            "0",
+            "--draws",
+            "1000",
+            "--json",
+        ]
+        with get_task_stream(client) as tasks:
+            printed = CliRunner().invoke(main, [*line, "--scheduler", cluster.scheduler_address]).stdout
+    assert len(tasks.data) == 2
+    assert [row["mean"] for row in json.loads(printed)["summary"]] == remote["mean"][
+        remote["part"] < 2
+    ].tolist()
     assert 0 < stored_at_kill[0] < len(list(out.glob("batch-*")))
     pd.testing.assert_frame_equal(remote, bdd.fit_many(frame, **options), check_exact=True)

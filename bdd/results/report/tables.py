@@ -125,7 +125,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
     flat = table.reset_index()
     for name in flat.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]]:
         flat[name] = flat[name].map(_inert)
-    return flat.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+    return flat.rename(columns=_inert).to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 
 
 def _inert(text: str) -> str:
@@ -133,9 +133,8 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@")) else text
 
 
-def write_tables(
-    posterior: Posterior, folder: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
-) -> dict[str, Path]:
+def made_folder(folder: Any) -> Path:
+    """The folder for the tables, created if need be."""
     folder = checked_path(folder)
     if folder.suffix.lower() == ".csv" and not folder.is_dir():
         raise InputError(
@@ -148,7 +147,13 @@ def write_tables(
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another place."
         ) from error
-    paths = {}
+    return folder
+
+
+def write_tables(
+    posterior: Posterior, folder: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
+) -> dict[str, Path]:
+    folder, paths = made_folder(folder), {}
     for name, table in Contents.of(posterior, prob, exposure, sensitivity, progressbar).tables().items():
         paths[name] = folder / f"{name}.csv"
         with replacing(paths[name]) as temporary:

@@ -1,0 +1,120 @@
+"""`bdd fit`: fit one series and print its summary, or hand a table of many to `bdd.cli.many`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from bdd import inference
+from bdd.cli.flags import in_flag_terms, json_flag, model_flags, prob_flag, progress_flag, respelled
+from bdd.cli.many import fit_each
+from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
+from bdd.cli.reading import Source, reads_file
+from bdd.cli.status import NOT_CONVERGED
+from bdd.errors import InputError
+from bdd.results.forecast_rows import checked_forecast, forecast_rows
+from bdd.results.summary import COLUMNS, checked_prob
+
+_OTHER_OUTPUTS = {".csv": "--csv", ".html": "--report", ".json": "--json"}
+
+
+@click.command()
+@reads_file
+@model_flags
+@prob_flag
+@click.option("--predict", type=float, metavar="EXPOSURE", help="Forecast the total over this exposure.")
+@click.option("--quantile", type=float, multiple=True, metavar="LEVEL", help="Of the forecast. Repeatable.")
+@click.option(
+    "-o", "--out", metavar="PATH", help="Save the fit as netCDF. With --by, a folder to resume from."
+)
+@click.option("--report", metavar="FILE", help="Write the HTML report.")
+@click.option("--csv", metavar="FILE", help="Write the table as CSV.")
+@click.option("--scheduler", metavar="ADDRESS", help="With --by, run on this Dask cluster.")
+@json_flag
+@progress_flag
+def fit(
+    source: Source,
+    *,
+    model: dict[str, Any],
+    prob: float,
+    predict: float | None,
+    quantile: tuple[float, ...],
+    out: str | None,
+    report: str | None,
+    csv: str | None,
+    scheduler: str | None,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Infer the rate of each jump size from the totals in FILE.
+
+    FILE is a CSV, TSV or xlsx file, or - for standard input; `bdd inspect` shows what it is read as. The exit
+    status is 3 if the fit did not converge, and everything is still printed and written.
+
+    \b
+    Examples:
+      bdd fit sales.csv
+      bdd fit policies.xlsx --total claims --exposure years --prior smooth
+      bdd fit sales.csv --predict 4 --quantile 0.95
+      bdd fit sales.csv --seed 1 --out sales.nc --report sales.html
+      bdd fit goals.csv --min-jump -3 --json
+      bdd fit parts.csv --by part --out run --csv rates.csv
+    """
+    if quantile and predict is None:
+        raise InputError("--quantile describes a forecast. Pass its exposure too, such as --predict 1.")
+    if not all(0 < level < 1 for level in quantile):
+        raise InputError("--quantile takes a level between 0 and 1, such as 0.95.")
+    if out is not None and (other := _OTHER_OUTPUTS.get(Path(out).suffix.lower())):
+        raise InputError(f"--out names a netCDF file, or with --by a folder. For {out}, use {other}.")
+    with in_flag_terms():
+        checked_prob(prob), checked_forecast(predict, quantile)
+
+    if "by" in source.options:
+        if report is not None:
+            raise InputError("A report describes one series. Drop --by, or write the table with --csv.")
+        options = model | {"prob": prob, "predict": predict, "quantiles": quantile, "out": out}
+        sys.exit(fit_each(source, options | {"progressbar": progress}, scheduler, csv, as_json))
+    if scheduler is not None:
+        raise InputError("--scheduler spreads many series over a cluster. Pass --by too, or drop it.")
+
+    check_outputs(source.file, out=out, report=report, csv=csv)
+    frame = source.read()
+    with in_flag_terms():
+        posterior = inference.fit(frame, progressbar=progress, **model)
+        if out is not None:
+            posterior.save(out)
+        summary, checks, notes = posterior.summary(prob), posterior.check(), list(posterior.notes)
+        table, forecast_lines = summary, []
+        if predict is not None:
+            forecast = posterior.predict(predict)
+            rows = pd.DataFrame(forecast_rows(forecast, prob, quantile), list(COLUMNS)).T
+            table = pd.concat([summary, rows]).rename_axis("quantity")
+            forecast_lines = ["", forecast._headline(prob)]
+            forecast_lines += [f"  quantile {level}: {forecast.quantile(level):,}" for level in quantile]
+            notes += forecast.notes
+        if csv is not None:
+            write_csv(csv, table)
+
+    notes = [*frame.attrs["notes"], *map(respelled, [*notes, *checks.notes])]
+    verdicts = checks.table.assign(finding=checks.table["finding"].map(respelled))
+    if as_json:
+        outcome = {"converged": posterior.converged, "checks_passed": checks.passed, "seed": posterior.seed}
+        echo_json(
+            outcome | {"prob": prob, "summary": records(table), "checks": records(verdicts), "notes": notes}
+        )
+    else:
+        flagged = verdicts.loc[verdicts["verdict"].isin(["fail", "caution"]), "finding"]
+        lines = [
+            f"{posterior._headline(prob)}; seed {posterior.seed}",
+            posterior._as_text(summary).to_string(),
+        ]
+        lines += [*forecast_lines, *(bullets(checks.verdict, flagged) or ["", checks.verdict])]
+        click.echo("\n".join(lines + bullets("Notes", notes)))
+    if report is not None:
+        with in_flag_terms():
+            posterior.report(report, prob=prob, exposure=predict, progressbar=progress)
+    sys.exit(0 if posterior.converged else NOT_CONVERGED)
