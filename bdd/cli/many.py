@@ -79,7 +79,7 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Pass the address that it printed at its start."
+            f"No Dask scheduler answers at {address} ({error}). Pass the address that it printed."
         ) from error
     with client:
         yield client.get_executor(pure=False)

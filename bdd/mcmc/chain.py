@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bdd.native.loops import put
+from bdd.native.loops import at, put
 from bdd.priors.base import Hyper
 
-BLOCK_DRAWS = 256
+BLOCK_DRAWS, TEAM = 256, 4
 
 T = TypeVar("T")
 Record = dict[str, Any]  # "log_nu", "hyper" and "stats"
@@ -26,14 +26,26 @@ class State(NamedTuple):
     latent: Any = None  # whatever else a kernel carries from sweep to sweep
 
 
+class Team(NamedTuple):
+    """Chains that one call advances in turn. For a small problem, a call costs as much as dozens of sweeps."""
+
+    states: State  # stacked, and padded to `TEAM`
+    size: Any
+
+    @classmethod
+    def of(cls, states: list[State]) -> Team:
+        spare = states[:1] * (TEAM - len(states))
+        return cls(jax.tree.map(lambda *each: np.array(each), *states, *spare), np.int64(len(states)))
+
+    def members(self) -> list[State]:
+        return [jax.tree.map(lambda x, i=i: np.asarray(x)[i], self.states) for i in range(int(self.size))]
+
+
 class Kernel(Protocol):
     """A Markov kernel, bound to its data and prior."""
 
     default_tune: int
-
-    @property
-    def cost(self) -> float:
-        """Rough nanoseconds for a sweep. Budgets use it in place of a clock, so that runs repeat."""
+    cost: float  # rough nanoseconds for a sweep; budgets use it in place of a clock, so that runs repeat
 
     def warm_up(self, sweeps: int) -> list[int]:
         """Divide the warm-up into stages. `adapt` is called before each of them, and after the last."""
@@ -44,30 +56,35 @@ class Kernel(Protocol):
     def start(self, state: State) -> State:
         """Complete a starting state."""
 
-    def advance(self, state: State, draws: int, thin: int) -> tuple[State, Record]:
-        """Take up to `BLOCK_DRAWS` draws, `thin` sweeps apart. The records are padded to `BLOCK_DRAWS`."""
+    def advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
+        """Take draws `thin` sweeps apart, at most `BLOCK_DRAWS`. Records are padded to (TEAM, BLOCK_DRAWS)."""
 
 
 def record_draws(
     sweep: Callable[[State, T], tuple[State, T, dict[str, Array]]],
-    state: State,
+    team: Team,
     work: T,
     stats: list[str],
     draws: Array,
     thin: Array,
-) -> tuple[State, Record]:
-    """Repeat ``sweep(state, work) -> (state, work, stats)``, writing down every `thin`-th result."""
+) -> tuple[Team, Record]:
+    """For each chain, repeat ``sweep(state, work) -> (state, work, stats)``, recording every `thin`-th."""
 
     def record(state: State, stats: dict[str, Any]) -> Record:
         return {"log_nu": state.log_nu, "hyper": state.hyper, "stats": stats}
 
-    def step(index: Array, carry: tuple[State, T, Record]) -> tuple[State, T, Record]:
-        state, work, stats = sweep(*carry[:2])
-        # Thinned sweeps land in the row that the next kept draw overwrites.
-        row = lax.div(index, thin)
-        return state, work, jax.tree.map(lambda rows, x: put(rows, row, x), carry[2], record(state, stats))
+    def run_chain(chain: Array, carry: tuple[State, T, Record]) -> tuple[State, T, Record]:
+        def step(index: Array, carry: tuple[State, T, Record]) -> tuple[State, T, Record]:
+            state, work, stats = sweep(*carry[:2])
+            # Thinned sweeps land in the row that the next kept draw overwrites.
+            row = chain * BLOCK_DRAWS + lax.div(index, thin)
+            return state, work, jax.tree.map(lambda rows, x: put(rows, row, x), carry[2], record(state, stats))
 
-    blank = record(state, dict.fromkeys(stats, np.float64(0)))
-    rows = jax.tree.map(lambda x: jnp.zeros((BLOCK_DRAWS, *x.shape)), blank)
-    state, _, rows = lax.fori_loop(0, draws * thin, step, (state, work, rows))
-    return state, rows
+        state = jax.tree.map(lambda x: at(x, chain), carry[0])
+        state, work, rows = lax.fori_loop(0, draws * thin, step, (state, *carry[1:]))
+        return jax.tree.map(lambda all_, x: put(all_, chain, x), carry[0], state), work, rows
+
+    blank = record(team.states, dict.fromkeys(stats, np.zeros(TEAM)))
+    rows = jax.tree.map(lambda x: jnp.zeros((TEAM * BLOCK_DRAWS, *x.shape[1:])), blank)
+    states, _, rows = lax.fori_loop(0, team.size, run_chain, (team.states, work, rows))
+    return Team(states, team.size), jax.tree.map(lambda x: x.reshape(TEAM, BLOCK_DRAWS, *x.shape[1:]), rows)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,13 +11,13 @@ from jax import Array
 from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
 from bdd.mcmc.bend import bend
-from bdd.mcmc.chain import Record, State, record_draws
+from bdd.mcmc.chain import Record, State, Team, record_draws
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import Laws, empty_laws
 from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
-from bdd.native.loops import one_kernel
+from bdd.native.loops import one_kernel, resident
 from bdd.priors.base import CurvedPrior, Prior
 
 # Warm-up raises the likelihood's power from that of this many observations, by this factor a stage.
@@ -43,15 +42,15 @@ def sweep(
 
 
 def _advance(
-    state: State, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
-) -> tuple[State, Record]:
+    team: Team, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
+) -> tuple[Team, Record]:
     stats = ["acceptance_rate", "events"]
     stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None) + [
         "truncation_error"
     ] * problem.truncated
     return record_draws(
         lambda state, laws: sweep(state, laws, problem, tuning, prior),
-        state,
+        team,
         empty_laws(problem),
         stats,
         draws,
@@ -75,11 +74,8 @@ class Collapsed:
     def _lay_out(self, reach: int) -> None:
         self.reach = reach
         self.problem = build_problem(self.data, self.sizes, reach)
-        self.on_device = jax.device_put(self.problem)
-
-    @property
-    def cost(self) -> float:
-        return sweep_cost(self.problem)
+        self.on_device = resident(self.problem)
+        self.cost = sweep_cost(self.problem)
 
     def warm_up(self, sweeps: int) -> list[int]:
         """Anneal a large sample, so that dispersed chains can still cross its narrow posterior."""
@@ -93,10 +89,10 @@ class Collapsed:
         if error > _TRUNCATION_GOAL and self.reach < _LONGEST_REACH:
             self._lay_out(self.reach * 3 // 2 if error < 1e-2 else self.reach * 3)
         power = self._powers[stage] if stage < len(self._powers) else 1.0
-        self.tuning = jax.device_put(tune(self.problem, self.on_device, self.prior, records, power))
+        self.tuning = resident(tune(self.problem, self.on_device, self.prior, records, power))
 
     def start(self, state: State) -> State:
         return state
 
-    def advance(self, state: State, draws: int, thin: int) -> tuple[State, Record]:
-        return advance(state, self.on_device, self.tuning, np.int64(draws), np.int64(thin), prior=self.prior)
+    def advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
+        return advance(team, self.on_device, self.tuning, np.int64(draws), np.int64(thin), prior=self.prior)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -13,10 +12,10 @@ from scipy.special import gammaln
 from bdd.data.observations import Observations
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
-from bdd.mcmc.chain import Record, State, record_draws
+from bdd.mcmc.chain import Record, State, Team, record_draws
 from bdd.mcmc.partitions import count_solutions, list_solutions
 from bdd.mcmc.problem import bins_of
-from bdd.native.loops import at, bucket, one_kernel, padded, put, when
+from bdd.native.loops import at, bucket, one_kernel, padded, put, resident, when
 from bdd.native.variates import accepts, integer, uniform
 from bdd.priors.base import Bins, Prior
 
@@ -50,9 +49,9 @@ def update_solutions(
     """Each observation proposes a cyclic neighbour of its solution or, less often, a uniform pick."""
     log_nu = jnp.where(table.bins.real, log_nu, 0.0)
 
-    def update(i: Array, carry: tuple[Array, Imputed, Array]) -> tuple[Array, Imputed, Array]:
-        rng, imputed, moved = carry
-        first, length, old = at(table.first, i), at(table.length, i), at(imputed.position, i)
+    def update(i: Array, carry: tuple[Array, Imputed, Array, Array]) -> tuple[Array, Imputed, Array, Array]:
+        rng, imputed, old, moved = carry
+        first, length = at(table.first, i), at(table.length, i)
         rng, u = uniform(rng)
         rng, anywhere = integer(rng, length)
         before, after = jnp.where(old == 0, length, old) - 1, jnp.where(old + 1 == length, 0, old + 1)
@@ -62,9 +61,12 @@ def update_solutions(
         log_ratio += at(table.log_factorials, first + old) - at(table.log_factorials, first + new)
         rng, accepted = accepts(rng, log_ratio)
         counts = when(accepted, lambda counts: counts + change, imputed.counts)
-        return rng, Imputed(put(imputed.position, i, jnp.where(accepted, new, old)), counts), moved + accepted
+        position = put(imputed.position, i, jnp.where(accepted, new, old))
+        # Read ahead, after the write: a read before it would make XLA copy all positions for each one.
+        return rng, Imputed(position, counts), at(position, i + 1), moved + accepted
 
-    rng, imputed, moved = lax.fori_loop(0, table.observations, update, (rng, imputed, jnp.float64(0)))
+    start = (rng, imputed, imputed.position[0], jnp.float64(0))
+    rng, imputed, _, moved = lax.fori_loop(0, table.observations, update, start)
     return rng, imputed, jnp.where(table.observations > 0, moved / table.observations, 1.0)
 
 
@@ -80,9 +82,9 @@ def sweep(state: State, table: Table, prior: Prior) -> tuple[State, Table, dict[
     )
 
 
-def _advance(state: State, table: Table, draws: Array, thin: Array, prior: Prior) -> tuple[State, Record]:
+def _advance(team: Team, table: Table, draws: Array, thin: Array, prior: Prior) -> tuple[Team, Record]:
     return record_draws(
-        lambda s, t: sweep(s, t, prior), state, table, ["acceptance_rate", "events"], draws, thin
+        lambda s, t: sweep(s, t, prior), team, table, ["acceptance_rate", "events"], draws, thin
     )
 
 
@@ -107,7 +109,7 @@ class Diophantine:
         self._certain = (frequency * (length == 1)) @ solutions[first].astype(float)
         cell = np.repeat(np.arange(len(length)), frequency * (length > 1))
         rows, room = bucket(len(solutions), 2**16), bucket(len(cell), 1024, factor=4)
-        self.table = jax.device_put(
+        self.table = resident(
             Table(
                 padded(solutions, rows),
                 padded(sum(log_factorial[counts] for counts in solutions.T), rows),
@@ -119,7 +121,7 @@ class Diophantine:
                 np.float64(frequency @ exposure),
             )
         )
-        self.cost = 25.0 * len(cell) + 300 * len(sizes)
+        self.cost = 80.0 * len(cell) + 300 * len(sizes)
 
     def warm_up(self, sweeps: int) -> list[int]:
         return [sweeps]
@@ -134,8 +136,8 @@ class Diophantine:
         counts = self._certain + np.asarray(self.table.solutions)[rows].sum(axis=0)
         return state._replace(latent=Imputed(position, counts))
 
-    def advance(self, state: State, draws: int, thin: int) -> tuple[State, Record]:
-        return advance(state, self.table, np.int64(draws), np.int64(thin), prior=self.prior)
+    def advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
+        return advance(team, self.table, np.int64(draws), np.int64(thin), prior=self.prior)
 
 
 def _counted(data: Observations, sizes: Sizes, totals: np.ndarray, columns: int) -> np.ndarray:

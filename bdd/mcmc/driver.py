@@ -6,7 +6,7 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,7 +15,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bdd.mcmc.chain import BLOCK_DRAWS, Kernel, Record, State
+from bdd.mcmc.chain import BLOCK_DRAWS, TEAM, Kernel, Record, State, Team
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS, Diagnostics, Floats, diagnose
 from bdd.native.loops import double_precision
 
@@ -43,25 +43,32 @@ class Run:
 class Chains:
     """Chains that advance together, a block at a time, on as many threads as are of use."""
 
-    def __init__(self, kernel: Kernel, states: list[State], mapper: Callable[..., Any], bar: tqdm) -> None:
-        self.kernel, self.states, self._map, self.bar = kernel, states, mapper, bar
-        self.sweeps = 0
+    def __init__(self, kernel: Kernel, states: list[State], pool: Executor, threads: int, bar: tqdm) -> None:
+        self.kernel, self.bar, self.sweeps = kernel, bar, 0
+        size = min(math.ceil(len(states) / threads), TEAM)
+        self._teams = [Team.of(states[first : first + size]) for first in range(0, len(states), size)]
+        self._map: Callable[..., Any] = pool.map if threads > 1 else map
+
+    @property
+    def states(self) -> list[State]:
+        return [state for team in self._teams for state in team.members()]
 
     def blocks(self, draws: int, thin: int = 1) -> Iterator[Record]:
         """Advance every chain, yielding records of shape (chain, draw, ...)."""
         while draws > 0:
             length = min(draws, BLOCK_DRAWS, math.ceil(_BLOCK_COST / (self.kernel.cost * thin)))
-            results = list(self._map(lambda state, n=length: self._advance(state, n, thin), self.states))
-            self.states = [state for state, _ in results]
+            results = list(self._map(lambda team, n=length: self._advance(team, n, thin), self._teams))
+            self._teams = [team for team, _ in results]
             self.sweeps += length * thin
             draws -= length
-            yield jax.tree.map(lambda *chains: np.array(chains), *(records for _, records in results))
+            yield jax.tree.map(lambda *teams: np.concatenate(teams), *(records for _, records in results))
             self.bar.update(length * thin)
 
-    def _advance(self, state: State, draws: int, thin: int) -> tuple[State, Record]:
+    def _advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
         with double_precision():
-            state, records = self.kernel.advance(state, draws, thin)
-            return jax.tree.map(np.asarray, state), jax.tree.map(lambda x: np.asarray(x)[:draws], records)
+            moved, records = self.kernel.advance(team, draws, thin)
+        kept = jax.tree.map(lambda x: np.asarray(x)[: team.size, :draws], records)
+        return Team(moved.states, team.size), kept
 
     def plan(self, sweeps: int, description: str) -> None:
         """Tell the bar what comes next."""
@@ -74,8 +81,9 @@ class Chains:
         recent = jax.tree.map(lambda *chains: np.array(chains)[:, None], *starts)
         stages = self.kernel.warm_up(sweeps)
         self.adapt(0, recent)
-        # Compile in this thread, once, before the others ask for the same code.
-        self._advance(self.states[0], 0, 1)
+        if self._map is not map:
+            # Compile in this thread, once, before the others ask for the same code.
+            self._advance(self._teams[0], 0, 1)
         for stage, length in enumerate(stages, start=1):
             latest: deque[Record] = deque(self.blocks(length), maxlen=_REMEMBERED_BLOCKS)
             if latest:
@@ -96,8 +104,8 @@ def cores() -> int:
 def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads: bool) -> Iterator[Chains]:
     # The text bar needs no widgets, so it also moves in a bare notebook.
     bar = tqdm(desc="Compiling", disable=not progressbar, unit=" sweeps", leave=False)
-    with bar, ThreadPoolExecutor(min(cores(), len(states))) as pool:
-        yield Chains(kernel, states, pool.map if threads else map, bar)
+    with bar, ThreadPoolExecutor(cores()) as pool:
+        yield Chains(kernel, states, pool, cores() if threads else 1, bar)
 
 
 def run_chains(

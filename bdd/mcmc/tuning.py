@@ -108,7 +108,7 @@ def _derivatives(problem: Problem, on_device: Problem, nu: Floats) -> tuple[Floa
 def _schedule(problem: Problem, on: Floats) -> Schedule:
     """Pick the moves equally often. Favour sizes that are only sometimes on, and neighbours of one sign."""
     doubt, size = np.sqrt(on * (1 - on)), problem.bins.size
-    first, second = np.triu_indices(len(on))
+    first, second = np.nonzero(np.tri(len(on), dtype=bool).T)
     alone = (first == second) * (0.1 + 0.2 * on + doubt)[first]
     pair = 0.1 + 0.6 * (on[first] + on[second]) + 4 * (doubt[first] + 0.05) * (doubt[second] + 0.05)
     pair *= 0.6 ** (second - first) * (first < second) * (size[first] * size[second] > 0)

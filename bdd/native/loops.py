@@ -58,6 +58,11 @@ def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()
     return call
 
 
+def resident(tree: T) -> T:
+    """Hand the large arrays of `tree` to XLA once. Small ones cost less to copy at each call."""
+    return jax.tree.map(lambda x: jax.device_put(x) if x.nbytes > 2**16 else x, tree)
+
+
 def at(array: Array, index: Array | int) -> Array:
     """``array[index]`` along the first axis. An index out of range reads the nearest end."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)

@@ -15,7 +15,7 @@ from bdd.data.observations import observe
 from bdd.law.sizes import Sizes
 from bdd.mcmc import collapsed, diophantine, metropolis
 from bdd.mcmc.bend import bend
-from bdd.mcmc.chain import State
+from bdd.mcmc.chain import State, Team
 from bdd.mcmc.likelihood import empty_laws
 from bdd.mcmc.problem import build_problem
 from bdd.mcmc.tuning import tune
@@ -167,7 +167,8 @@ def z_of_sweep(
             if not 0 < censored.sum() < 5:
                 return None
         problem = lay_out(observe(totals, exposure, censored=censored, signed=True), sizes, 90)
-        return collapsed.advance(state, problem, tuning, np.int64(4), np.int64(1), prior=prior)[0]
+        team, _ = collapsed.advance(Team.of([state]), problem, tuning, np.int64(4), np.int64(1), prior=prior)
+        return team.members()[0]
 
     return largest_z(joint_draws(prior, sizes, exposure, largest), sizes, transition, censor)
 
@@ -221,6 +222,6 @@ def test_the_published_sampler_keeps_the_joint_law(exposure_seen, passes):
             padded(np.array(position, int), 1024), padded(counts.sum(axis=0) * 1.0, 16)
         )
         kernel.table = table._replace(log_exposure=np.asarray(table.log_exposure) + np.log(exposure_seen))
-        return kernel.advance(state._replace(latent=imputed), 20, 1)[0]
+        return kernel.advance(Team.of([state._replace(latent=imputed)]), 20, 1)[0].members()[0]
 
     assert (largest_z(joint_draws(DENSE, sizes, exposure), sizes, transition) < LIMIT) == passes
