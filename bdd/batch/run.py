@@ -67,7 +67,7 @@ def fit_many(
         Column names. Columns of these very names are used unasked.
     executor
         Any `concurrent.futures.Executor`, such as ``client.get_executor(pure=False)`` from Dask. By
-        default, a thread for each core.
+        default, threads on all cores.
     out
         A folder in which finished batches are stored. The same call then resumes a run that was killed.
     seed
@@ -120,7 +120,8 @@ def fit_many(
         store.claim(panel.digest(), job)
         results = store.finished()
     with (
-        ThreadPoolExecutor(cores()) if executor is None else nullcontext(executor) as pool,
+        # The spare thread fills the gaps in which the others wait for Python's lock.
+        ThreadPoolExecutor(cores() + 1) if executor is None else nullcontext(executor) as pool,
         tqdm(total=len(panel), initial=len(results), unit=" series", disable=not progressbar) as bar,
         closing(_completed(pool, panel, job, _batches(panel, results))) as batches,
     ):

@@ -78,7 +78,11 @@ def record_draws(
             state, work, stats = sweep(*carry[:2])
             # Thinned sweeps land in the row that the next kept draw overwrites.
             row = chain * BLOCK_DRAWS + lax.div(index, thin)
-            return state, work, jax.tree.map(lambda rows, x: put(rows, row, x), carry[2], record(state, stats))
+            return (
+                state,
+                work,
+                jax.tree.map(lambda rows, x: put(rows, row, x), carry[2], record(state, stats)),
+            )
 
         state = jax.tree.map(lambda x: at(x, chain), carry[0])
         state, work, rows = lax.fori_loop(0, draws * thin, step, (state, *carry[1:]))

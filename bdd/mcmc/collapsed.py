@@ -22,6 +22,8 @@ from bdd.priors.base import CurvedPrior, Prior
 
 # Warm-up raises the likelihood's power from that of this many observations, by this factor a stage.
 _EASY_SAMPLE, _COOLING = 1000, 4
+# With at most this many events the posterior is wide, and a chain forgets its start within a few sweeps.
+_FEW_EVENTS = 100
 _TRUNCATION_GOAL, _LONGEST_REACH = 1e-6, 2**17
 
 
@@ -64,11 +66,15 @@ advance = one_kernel(_advance, static_argnames=("prior",))
 class Collapsed:
     """The collapsed kernel for one data set. Implements `Kernel`."""
 
-    default_tune = 120
-
     def __init__(self, data: Observations, sizes: Sizes, prior: Prior) -> None:
         self.data, self.sizes, self.prior = data, sizes, prior
         self._powers: list[float] = []
+        self._brief = (
+            not sizes.signed
+            and not data.censored.any()
+            and data.frequency @ (data.totals * 1.0) <= _FEW_EVENTS
+        )
+        self.default_tune = 30 if self._brief else 120
         self._lay_out(reach=max(2 * int(np.abs(sizes.jumps).max()), 16))
 
     def _lay_out(self, reach: int) -> None:
@@ -79,6 +85,8 @@ class Collapsed:
 
     def warm_up(self, sweeps: int) -> list[int]:
         """Anneal a large sample, so that dispersed chains can still cross its narrow posterior."""
+        if self._brief:
+            return [sweeps]
         cooling = max(math.ceil(math.log(self.data.n / _EASY_SAMPLE, _COOLING)), 0)
         shares = np.array([1] + [1] * cooling + [2, 4])
         self._powers = [_COOLING ** -float(step) for step in (cooling, *range(cooling, 0, -1))]

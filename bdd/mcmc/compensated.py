@@ -95,7 +95,8 @@ def _shifted(point: Point, others: Array, decrease: Array, context: Context) -> 
     def take_log(k: Array, log_nu: Array) -> Array:
         return when(at(others, k), lambda logs: put(logs, k, jnp.log(at(nu, k))), log_nu)
 
-    log_nu = lax.fori_loop(0, len(nu), take_log, point.log_nu)
+    end = jnp.where(stay_on, jnp.max(others * jnp.arange(1, len(nu) + 1)), 0)
+    log_nu = lax.fori_loop(0, end, take_log, point.log_nu)
     # The shift keeps volume in nu; this is its Jacobian in log nu.
     jacobian = jnp.sum(jnp.where(others, point.log_nu - log_nu, 0.0))
     return Proposal(nu, log_nu, jnp.where(stay_on, jacobian, -jnp.inf))

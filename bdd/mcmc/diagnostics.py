@@ -69,16 +69,16 @@ def _normal_scores(draws: Floats) -> tuple[Floats, Floats]:
     """Each quantity's draws as normal scores, with ties at their mean rank, and its draws sorted."""
     flat = draws.reshape(len(draws), -1)
     count = flat.shape[1]
-    table = _scores_by_rank(count)
-    scores, ordered = np.empty_like(flat), np.empty_like(flat)
-    for row, order in enumerate(np.argsort(flat)):
-        ordered[row] = values = flat[row, order]
-        distinct = values[1:] != values[:-1]
-        if distinct.all():
-            scores[row, order] = table[::2]
-        else:
-            edges = np.concatenate([[0], np.flatnonzero(distinct) + 1, [count]])
-            scores[row, order] = np.repeat(table[edges[:-1] + edges[1:] - 1], edges[1:] - edges[:-1])
+    order = (np.argsort(flat) + count * np.arange(len(flat))[:, None]).ravel()
+    ordered = flat.ravel()[order].reshape(flat.shape)
+    in_order = np.tile(_scores_by_rank(count)[::2], len(flat))
+    tied = np.zeros(flat.size + 1, bool)  # with the value before
+    tied[:-1].reshape(flat.shape)[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
+    first, last = np.flatnonzero(tied[1:] != tied[:-1]).reshape(-1, 2).T
+    shared = _scores_by_rank(count)[first % count + last % count]
+    in_order[tied[1:] | tied[:-1]] = np.repeat(shared, last - first + 1)
+    scores = np.empty(flat.size)
+    scores[order] = in_order
     return scores.reshape(draws.shape), ordered
 
 

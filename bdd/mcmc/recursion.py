@@ -85,7 +85,8 @@ def flow(side: Side, nu: Array, size: Array) -> Array:
 
 def near_flows(side: Side, nu: Array) -> Array:
     """j nu_j for j = BLOCK, ..., 1: the order in which they meet q."""
-    return lax.fori_loop(0, BLOCK, lambda i, out: put(out, i, flow(side, nu, BLOCK - i)), jnp.zeros(BLOCK))
+    end = jnp.minimum(side.largest, BLOCK) + 1
+    return lax.fori_loop(1, end, lambda j, out: put(out, BLOCK - j, flow(side, nu, j)), jnp.zeros(BLOCK))
 
 
 def panjer(law: Law, side: Side, nu: Array, near: Array, rate: Array, exposure: Array, top: Array) -> Law:
