@@ -27,7 +27,7 @@ class State(NamedTuple):
 
 
 class Team(NamedTuple):
-    """Chains that one call advances in turn. For a small problem, a call costs as much as dozens of sweeps."""
+    """Chains that one call advances in turn. For a small problem, a call costs dozens of sweeps."""
 
     states: State  # stacked, and padded to `TEAM`
     size: Any
@@ -57,7 +57,7 @@ class Kernel(Protocol):
         """Complete a starting state."""
 
     def advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
-        """Take draws `thin` sweeps apart, at most `BLOCK_DRAWS`. Records are padded to (TEAM, BLOCK_DRAWS)."""
+        """Take up to `BLOCK_DRAWS` draws, `thin` sweeps apart. Records are padded to (TEAM, BLOCK_DRAWS)."""
 
 
 def record_draws(
