@@ -117,6 +117,23 @@ def hard() -> None:
     print(f"Peak memory {peak_gigabytes():.2f} GB")
 
 
+def refusal() -> None:
+    cases: dict[str, tuple[Any, dict[str, Any]]] = {
+        "a total of 10^12": ([0, 3, 10**12], {}),
+        "30 million rows": (np.zeros(30_000_000, np.int8), {}),
+        "a total of 100 for the published kernel": ([0, 3, 100], {"kernel": "diophantine", "max_jump": 15}),
+    }
+
+    def refuse(totals: Any, options: dict[str, Any]) -> None:
+        try:
+            quiet_fit(totals, **options)
+        except bdd.InputError:
+            return
+        raise AssertionError("The fit was not refused.")
+
+    show("Refusals", [{"data": name, "seconds": timed(refuse, *case)[1]} for name, case in cases.items()])
+
+
 def priors() -> None:
     rows = []
     for name, law in {"plants": PLANT_LAW, **LAWS}.items():
@@ -130,7 +147,7 @@ def priors() -> None:
     show("Seconds to convergence under each prior, n = 500", rows)
 
 
-PARTS = {part.__name__: part for part in (cold, memory, equal, distinct, hard, priors)}
+PARTS = {part.__name__: part for part in (cold, memory, equal, distinct, hard, refusal, priors)}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:
