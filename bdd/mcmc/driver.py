@@ -76,7 +76,6 @@ class Chains:
         self.bar.set_description_str(description)
 
     def warm_up(self, sweeps: int) -> None:
-        self.plan(sweeps, "Warming up")
         starts = [{"log_nu": state.log_nu, "hyper": state.hyper, "stats": {}} for state in self.states]
         recent = jax.tree.map(lambda *chains: np.array(chains)[:, None], *starts)
         stages = self.kernel.warm_up(sweeps)
@@ -84,6 +83,8 @@ class Chains:
         if self._map is not map:
             # Compile in this thread, once, before the others ask for the same code.
             self._advance(self._teams[0], 0, 1)
+        self.bar.reset()  # or the time spent compiling would count towards the estimate of what is left
+        self.plan(sweeps, "Warming up")
         for stage, length in enumerate(stages, start=1):
             latest: deque[Record] = deque(self.blocks(length), maxlen=_REMEMBERED_BLOCKS)
             if latest:
