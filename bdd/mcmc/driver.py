@@ -80,10 +80,11 @@ class Chains:
         recent = jax.tree.map(lambda *chains: np.array(chains)[:, None], *starts)
         stages = self.kernel.warm_up(sweeps)
         self.adapt(0, recent)
-        if self._map is not map:
-            # Compile in this thread, once, before the others ask for the same code.
+        if self._map is not map or not self.bar.disable:
+            # Compile once, before other threads ask for the same code and before the bar times the sweeps.
+            # A batch of series has neither, and the call would add 2% to each.
             self._advance(self._teams[0], 0, 1)
-        self.bar.reset()  # or the time spent compiling would count towards the estimate of what is left
+            self.bar.reset()
         self.plan(sweeps, "Warming up")
         for stage, length in enumerate(stages, start=1):
             latest: deque[Record] = deque(self.blocks(length), maxlen=_REMEMBERED_BLOCKS)
