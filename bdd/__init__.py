@@ -7,9 +7,9 @@ from bdd import estimators, priors
 from bdd._version import __version__
 from bdd.batch.run import fit_many
 from bdd.data import datasets
-from bdd.data.files import read
 from bdd.data.process import increments
 from bdd.errors import ConvergenceWarning, FitWarning, InputError
+from bdd.files import read
 from bdd.inference import fit
 from bdd.law.pmf import log_pmf
 from bdd.law.simulation import simulate

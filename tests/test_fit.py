@@ -293,7 +293,7 @@ def test_too_many_exposures_for_their_totals_are_refused():
 
 
 def test_priors_check_their_hyperparameters():
-    with pytest.raises(bdd.InputError, match=r"Sparse\(a=0\)"):
+    with pytest.raises(bdd.InputError, match=r"Sparse: a=0"):
         bdd.priors.Sparse(a=0)
 
 

@@ -17,12 +17,13 @@ from tqdm import tqdm
 from bdd.batch.series import Panel, split
 from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result, fit_batch
+from bdd.data.scalars import probability
 from bdd.errors import FitWarning, InputError
 from bdd.mcmc.driver import cores
 from bdd.mcmc.settings import settle
 from bdd.priors.base import Prior
 from bdd.results.forecast_rows import checked_forecast
-from bdd.results.summary import COLUMNS, checked_prob
+from bdd.results.summary import COLUMNS
 
 _BATCH_SERIES, _FEWEST_BATCHES = 32, 16
 _IN_FLIGHT = 1024  # batches: enough to keep a cluster busy, without queueing a copy of a huge table
@@ -114,7 +115,7 @@ def fit_many(
         tune=tune,
         seed=store.seed if seed is None and store else seed,
     )
-    job = Job(settings, checked_prob(prob), *checked_forecast(predict, quantiles))
+    job = Job(settings, probability(prob), *checked_forecast(predict, quantiles))
     results: dict[int, Result] = {}
     if store:
         store.claim(panel.digest(), job)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bdd.batch.worker import Job, Result
-from bdd.data.atomic import checked_path, replacing
 from bdd.errors import InputError
+from bdd.files.atomic import checked_path, replacing
 from bdd.results.summary import COLUMNS
 
 FORMAT_VERSION = 1

@@ -15,9 +15,10 @@ from bdd.cli.many import fit_each
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, reads_file
 from bdd.cli.status import NOT_CONVERGED
+from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.results.forecast_rows import checked_forecast, forecast_rows
-from bdd.results.summary import COLUMNS, checked_prob
+from bdd.results.summary import COLUMNS
 
 _OTHER_OUTPUTS = {".csv": "--csv", ".html": "--report", ".json": "--json"}
 
@@ -71,7 +72,7 @@ def fit(
     if out is not None and (other := _OTHER_OUTPUTS.get(Path(out).suffix.lower())):
         raise InputError(f"--out names a netCDF file, or with --by a folder. For {out}, use {other}.")
     with in_flag_terms():
-        checked_prob(prob), checked_forecast(predict, quantile)
+        probability(prob), checked_forecast(predict, quantile)
 
     if "by" in source.options:
         if report is not None:

@@ -11,13 +11,13 @@ import click
 import numpy as np
 import pandas as pd
 
+from bdd import wording
 from bdd.batch.run import fit_many
 from bdd.cli.flags import in_flag_terms, respelled
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, series_columns
 from bdd.cli.status import NOT_CONVERGED
 from bdd.errors import InputError
-from bdd.results import wording
 
 _FAILURES = ("not converged", "error")
 

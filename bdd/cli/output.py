@@ -12,8 +12,8 @@ import click
 import pandas as pd
 
 from bdd.cli.flags import flag
-from bdd.data.atomic import check_writable, checked_path, replacing
 from bdd.errors import InputError
+from bdd.files.atomic import check_writable, checked_path, replacing
 from bdd.results.report.tables import as_csv
 
 

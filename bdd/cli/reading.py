@@ -9,8 +9,8 @@ import click
 import pandas as pd
 
 from bdd.cli.flags import Command, flag_group
-from bdd.data.files import read
-from bdd.data.files.options import BLANK_RULES
+from bdd.files import read
+from bdd.files.options import BLANK_RULES
 
 
 def _column(text: str, *, multiple: bool = False) -> dict[str, Any]:

@@ -14,12 +14,12 @@ from bdd.cli.flags import flag, in_flag_terms, json_flag, model_flags, prob_flag
 from bdd.cli.output import bullets, check_outputs, echo_json
 from bdd.cli.reading import Source, reads_file
 from bdd.cli.status import NOT_CONVERGED
-from bdd.data.atomic import checked_path
+from bdd.data.scalars import probability
 from bdd.errors import InputError
+from bdd.files.atomic import checked_path
 from bdd.results.forecast_rows import checked_forecast
 from bdd.results.posterior import load
 from bdd.results.report.tables import made_folder
-from bdd.results.summary import checked_prob
 
 
 @click.command()
@@ -73,7 +73,7 @@ def report(
             "Leave that out, or pass the data file to fit again."
         )
     with in_flag_terms():
-        checked_prob(prob), checked_forecast(predict, ())
+        probability(prob), checked_forecast(predict, ())
     out = _default_page(source.file) if out is None else out
     check_outputs(source.file, out=out)
     frame = None if saved else source.read()

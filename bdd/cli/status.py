@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from bdd.data.files.wording import command_line
 from bdd.errors import InputError
+from bdd.files.wording import command_line
 
 NOT_CONVERGED = 3
 

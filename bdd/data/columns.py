@@ -81,18 +81,6 @@ def column(name: str, data: Any, like: Column | None = None) -> Column:
     return _finite(Column(name, values, labels))
 
 
-def whole_number(name: str, value: Any, least: int | None = None) -> int:
-    """Check a setting that must be an integer, and at least `least`."""
-    if hasattr(value, "item") and np.ndim(value) == 0:
-        value = value.item()
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, int) or (least is not None and value < least):
-        wanted = "a whole number" if least is None else f"a whole number of at least {least}"
-        raise InputError(f"{name}={value!r} is not allowed. Pass {wanted}.")
-    return value
-
-
 def _as_array(name: str, data: Any) -> NDArray[Any]:
     if isinstance(data, (str, bytes)) or hasattr(data, "__fspath__"):
         raise InputError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,14 @@ class Observations:
         The cell of each input row, so that ``totals[row_cell]`` restores the input.
     row_frequency : (rows,) or None
         The input's frequency column. None when each row was one observation.
+    index : (rows,) or None
+        The input's own row labels.
+    time : (rows,) or None
+        The date of each row, where the input has dates.
+    columns : (rows, any) or None
+        Further columns of the input, such as those that a rate depends on.
+    doubts
+        A sentence for each way in which the input may have been misread.
     """
 
     totals: NDArray[np.int64]
@@ -35,6 +43,10 @@ class Observations:
     frequency: NDArray[np.int64]
     row_cell: NDArray[np.int32]
     row_frequency: NDArray[np.int64] | None
+    index: pd.Index | None = None
+    time: pd.DatetimeIndex | None = None
+    columns: pd.DataFrame | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:
@@ -107,7 +119,7 @@ def observe(
     exposures = None
     if exposure is not None:
         exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
-    return _compress(values, exposures, counts, flags)
+    return replace(_compress(values, exposures, counts, flags), index=total_column.labels)
 
 
 def frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.columns import whole_number
+from bdd.data.scalars import number
 from bdd.estimators.runtime import bucket
-from bdd.estimators.sample import number
 
 _BATCH = 100
 _BATCH_ELEMENTS = 20_000_000
@@ -47,12 +46,6 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         return f"{len(self.draws):,} resamples, {self.failed:,} failed; 95% intervals\n{self.summary()}"
-
-
-def generator(seed: Any) -> np.random.Generator:
-    """A NumPy generator from a seed, a generator, or None for fresh randomness."""
-    plain = seed is None or isinstance(seed, np.random.Generator)
-    return np.random.default_rng(seed if plain else whole_number("seed", seed, least=0))
 
 
 def resample(rng: np.random.Generator, frequency: NDArray[Any], size: int) -> NDArray[np.int64]:

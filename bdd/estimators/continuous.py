@@ -12,11 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd import style
+from bdd.data.scalars import choice, number
 from bdd.errors import InputError
 from bdd.estimators import core, results
 from bdd.estimators.histogram import MAX_SIZES, Histogram
 from bdd.estimators.runtime import refuse_tracers, run
-from bdd.estimators.sample import choice, number, quantile, read_rows
+from bdd.estimators.sample import quantile, read_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from bdd.data.columns import whole_number
+from bdd.data.scalars import choice, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.bootstrap import in_batches, resample
@@ -22,7 +22,7 @@ from bdd.estimators.grid import Grid
 from bdd.estimators.measure import GridEstimate, draws, shared_fields
 from bdd.estimators.results import announce, crowding_notes
 from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Sample, choice, read_rows
+from bdd.estimators.sample import Sample, read_rows
 
 _MAX_LENGTH = 2**22
 _REFINEMENT = 8

@@ -12,13 +12,14 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from bdd import style
-from bdd.data.columns import column, whole_number
+from bdd.data.columns import column
+from bdd.data.scalars import choice, generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core, results
-from bdd.estimators.bootstrap import generator, in_batches, resample
+from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.core.cumulant import cumulant_fitter, window
 from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Rows, Sample, choice, evaluate, number, quantile, read_rows
+from bdd.estimators.sample import Rows, Sample, evaluate, quantile, read_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

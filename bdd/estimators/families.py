@@ -13,13 +13,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from bdd.data.columns import column, whole_number
+from bdd.data.columns import column
+from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
-from bdd.estimators.bootstrap import generator
 from bdd.estimators.core.paths import MEMORY
 from bdd.estimators.runtime import bucket, run
-from bdd.estimators.sample import evaluate, number
+from bdd.estimators.sample import evaluate
 
 if TYPE_CHECKING:
     from bdd.estimators.symbolic import Formulas

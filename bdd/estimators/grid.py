@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.data.columns import column
+from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.estimators.runtime import bucket, padded
-from bdd.estimators.sample import Sample, number, quantile
+from bdd.estimators.sample import Sample, quantile
 
 MAX_POINTS = 2048
 COARSER = "Pass a larger spacing, or bound the sizes with min_jump and max_jump."

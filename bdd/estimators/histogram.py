@@ -13,11 +13,12 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.runtime import bucket, padded, run
-from bdd.estimators.sample import Sample, number
+from bdd.estimators.sample import Sample
 
 # Inversion takes time in proportion to the square of the number of sizes.
 MAX_SIZES = 131_071

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.columns import whole_number
+from bdd.data.scalars import choice, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.histogram import MAX_SIZES, Histogram
 from bdd.estimators.results import JumpEstimate, announce, crowding_notes, labels, normal_intervals
 from bdd.estimators.runtime import refuse_tracers, run
-from bdd.estimators.sample import Sample, choice, read_rows
+from bdd.estimators.sample import Sample, read_rows
 
 _LABELS = {"truncated": "truncated Panjer", "clipped": "clipped Panjer", "plugin": "plug-in Panjer"}
 _MAX_COVARIANCE = 4095

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd import style
+from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.grid import Grid
 from bdd.estimators.results import JumpEstimate
 from bdd.estimators.runtime import run
-from bdd.estimators.sample import Sample, evaluate, number
+from bdd.estimators.sample import Sample, evaluate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

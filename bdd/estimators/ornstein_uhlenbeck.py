@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.columns import column, whole_number
+from bdd.data.columns import column
+from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core, results
-from bdd.estimators.bootstrap import Bootstrap, generator, in_batches
+from bdd.estimators.bootstrap import Bootstrap, in_batches
 from bdd.estimators.cumulant import EXAMPLE, CanonicalEstimate, fit_canonical
 from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Rows, number, read_rows
+from bdd.estimators.sample import Rows, read_rows
 
 _UNORDERED = "bdd.estimators.self_decomposable estimates the stationary law alone."
 

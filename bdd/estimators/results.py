@@ -15,11 +15,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd import style
-from bdd.data.columns import whole_number
+from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import ConvergenceWarning, FitWarning, InputError
-from bdd.estimators.bootstrap import Bootstrap, generator
+from bdd.estimators.bootstrap import Bootstrap
 from bdd.estimators.core import Status
-from bdd.estimators.sample import Sample, number
+from bdd.estimators.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

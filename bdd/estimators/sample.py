@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,24 +119,6 @@ def quantile(values: NDArray[np.float64], frequency: NDArray[np.int64], prob: fl
     rank = prob * (seen[-1] - 1)
     low, high = values[order[np.searchsorted(seen, [math.floor(rank), math.ceil(rank)], side="right")]]
     return float(low + (rank % 1) * (high - low))
-
-
-def number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
-    """Check a setting that must be one finite number, strictly between the bounds."""
-    if hasattr(value, "item") and np.ndim(value) == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
-        bounds = [
-            f" {word} {bound:g}" for word, bound in (("above", above), ("below", below)) if np.isfinite(bound)
-        ]
-        raise InputError(f"{name}={value!r} is not allowed. Pass one finite number{' and'.join(bounds)}.")
-    return float(value)
-
-
-def choice(name: str, value: Any, options: Collection[str | None]) -> None:
-    """Check a setting that must be one of a few words."""
-    if not isinstance(value, str | None) or value not in options:
-        raise InputError(f"{name}={value!r} is not known. Pass one of {', '.join(map(repr, options))}.")
 
 
 def evaluate(curve: Callable[[NDArray[np.float64]], NDArray[Any]], points: Any) -> NDArray[Any]:

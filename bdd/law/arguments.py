@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bdd.data.columns import Column, column, whole_number
+from bdd.data.columns import Column, column
+from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 

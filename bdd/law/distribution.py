@@ -11,7 +11,7 @@ from jax import Array, lax
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from bdd.data.columns import whole_number
+from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law import traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bdd.data.scalars import generator
 from bdd.errors import InputError
 from bdd.law.arguments import checked_law, common_shape, is_traced
 
@@ -54,20 +55,11 @@ def simulate(nu: Any, exposure: Any, seed: Any = None, *, min_jump: int | None =
             f"The jumps would add up to about {mean:.3g}, more than a 64-bit integer holds. "
             "Check that nu and exposure use the same unit."
         )
-    rng = _generator(seed)
+    rng = generator(seed)
     for size, rate in zip(sizes.jumps, np.moveaxis(nu, -1, 0), strict=True):
         if rate.any():
             totals += size * _poisson(rng, exposure * rate)
     return totals[()]
-
-
-def _generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"seed={seed!r} is not allowed. Pass a whole number of at least 0, or a numpy.random.Generator."
-        ) from None
 
 
 def _poisson(rng: np.random.Generator, rate: NDArray[np.float64]) -> NDArray[np.int64]:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from bdd.data.columns import whole_number
+from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law.arguments import listed_sizes
 

@@ -18,7 +18,7 @@ from bdd.native.loops import double_precision
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Draws:
     """Posterior draws. Arrays have shape (chain, draw), or (chain, draw, bins) for what each size has."""
 
     sizes: Sizes
@@ -61,7 +61,7 @@ def sample(
     progressbar: bool = False,
     threads: bool = True,
     first_look: int = USUAL_DRAWS,
-) -> Sample:
+) -> Draws:
     """Run the chains. `threads` and `progressbar` do not affect the draws."""
     sizes, kernel, states, start = prepare(data, settings)
     bins, unit = len(sizes), data.mean_exposure
@@ -82,6 +82,4 @@ def sample(
     variables |= {
         name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in run.records["hyper"].items()
     }
-    return Sample(
-        sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop
-    )
+    return Draws(sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop)

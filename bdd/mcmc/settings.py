@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bdd.data.columns import column, whole_number
+from bdd.data.columns import column
 from bdd.data.observations import Observations
+from bdd.data.scalars import choice, whole_number, whole_seed
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Kernel
@@ -71,19 +71,17 @@ def settle(
     def optional(name: str, value: Any, least: int | None) -> int | None:
         return None if value is None else whole_number(name, value, least)
 
-    if isinstance(seed, np.random.Generator):
-        seed = seed.integers(2**63)
     settings = Settings(
         max_jump=optional("max_jump", max_jump, 1),
         min_jump=optional("min_jump", min_jump, None),
         pool_above=optional("pool_above", pool_above, 1),
-        prior=prior if isinstance(prior, Prior) else PRIORS[_one_of("prior", prior, PRIORS)](),
-        kernel=_one_of("kernel", kernel, KERNELS),
+        prior=prior if isinstance(prior, Prior) else PRIORS[choice("prior", prior, PRIORS)](),
+        kernel=choice("kernel", kernel, KERNELS),
         init=_starting_rates(init),
         chains=whole_number("chains", chains, 1),
         draws=optional("draws", draws, 1),
         tune=optional("tune", tune, 0),
-        seed=secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
+        seed=whole_seed(seed),
     )
     if settings.chains > MAX_CHAINS:
         raise InputError(f"chains={settings.chains:,} is beyond the limit of {MAX_CHAINS}. Four usually do.")
@@ -97,12 +95,6 @@ def settle(
                 f"{name}={size:,} is beyond the limit of {MAX_TOTAL:,}. Count in a coarser unit."
             )
     return settings
-
-
-def _one_of(name: str, value: Any, options: dict[str, Any]) -> str:
-    if not isinstance(value, str) or value not in options:
-        raise InputError(f"{name}={value!r} is not known. Pass one of {', '.join(map(repr, options))}.")
-    return value
 
 
 def _starting_rates(init: Any) -> tuple[tuple[float, ...], tuple[float, ...]] | None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -13,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bdd.errors import InputError
+from bdd.data.scalars import number
 
 Hyper = dict[str, Any]
 
@@ -46,11 +44,8 @@ class Prior(ABC):
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-                raise InputError(
-                    f"{type(self).__name__}({field.name}={value!r}) is not allowed. Pass a positive number."
-                )
-            object.__setattr__(self, field.name, float(value))
+            value = number(f"{type(self).__name__}: {field.name}", 1 if value is True else value, above=0)
+            object.__setattr__(self, field.name, value)
 
     @abstractmethod
     def initial(self, nu: np.ndarray, signed: bool) -> Hyper:

@@ -8,13 +8,13 @@ import pandas as pd
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
 from bdd.law.tables import WORKING_FLOATS
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 from bdd.results.budget import affordable, probability_cost, subset_note
 
 _STEP = 2e-3  # balances the error of the differences against rounding; both are near 1e-6
 
 
-def events(data: Observations, sample: Sample) -> pd.DataFrame:
+def events(data: Observations, sample: Draws) -> pd.DataFrame:
     """The posterior mean and sd of the number N of events in each input row.
 
     Multiplying all rates by exp(h) weights each way of making up a total by exp(h N). So the log

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bdd import wording
+from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.law.draws import log_probability
 from bdd.law.tables import Floats
-from bdd.mcmc.sampling import Sample
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws
 from bdd.results.budget import BUDGET, probability_cost, subset_note
 from bdd.results.labels import Labels
 from bdd.results.plots.forecast import draw_forecast
 from bdd.results.predictive import predictive_table
-from bdd.results.summary import checked_prob
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ class Forecast:
         How many posterior draws it averages. `notes` says so if that is not all of them.
     """
 
-    def __init__(self, sample: Sample, exposure: Any, labels: Labels | None = None) -> None:
+    def __init__(self, sample: Draws, exposure: Any, labels: Labels | None = None) -> None:
         if (
             isinstance(exposure, bool)
             or not isinstance(exposure, numbers.Real)
@@ -89,7 +89,7 @@ class Forecast:
 
     def interval(self, prob: float = 0.95) -> tuple[int, int]:
         """The equal-tailed interval, ends included, that holds the total with probability `prob` or more."""
-        prob = checked_prob(prob)
+        prob = probability(prob)
         return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
 
     def expected_shortfall(self, level: Any) -> Any:
@@ -115,7 +115,7 @@ class Forecast:
 
     def plot(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
         """Draw the probabilities, with the mean and the interval of probability `prob`."""
-        return draw_forecast(ax, self, checked_prob(prob), self._labels)
+        return draw_forecast(ax, self, probability(prob), self._labels)
 
     def _row(self, total: Floats, last: int) -> Any:
         return np.clip(np.floor(total) - self._low, 0, last).astype(np.int64)

@@ -10,7 +10,7 @@ from bdd._version import __version__
 from bdd.data.observations import Observations
 from bdd.errors import InputError
 from bdd.law.draws import log_probability
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 MAX_POINTWISE = 2**27  # draws * observations: one gigabyte
 
 
-def groups(data: Observations, sample: Sample) -> dict[str, xr.Dataset]:
+def groups(data: Observations, sample: Draws) -> dict[str, xr.Dataset]:
     """The posterior, the sampler's statistics and the data, as they were passed."""
     import xarray as xr
 
@@ -81,7 +81,7 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
         idata[name] = dataset
 
 
-def pointwise_log_likelihood(data: Observations, sample: Sample) -> xr.Dataset:
+def pointwise_log_likelihood(data: Observations, sample: Draws) -> xr.Dataset:
     """One column for each observation. Equal ones are repeated: leaving out all at once is not LOO."""
     if len(sample.nu) * data.n > MAX_POINTWISE:
         raise InputError(

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel, softmax
 
+from bdd import wording
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
-from bdd.mcmc.sampling import Sample
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws
 from bdd.results.budget import affordable, probability_cost, subset_note
 from bdd.results.events import cell_table
 
@@ -58,7 +58,7 @@ class Loo:
         return wording.as_text(headline, figures, self.notes)
 
 
-def loo(data: Observations, sample: Sample) -> Loo:
+def loo(data: Observations, sample: Draws) -> Loo:
     seen = np.flatnonzero(data.frequency)
     totals, exposure, censored = data.totals[seen], data.exposure[seen], data.censored[seen]
     frequency = data.frequency[seen]

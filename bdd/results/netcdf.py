@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from bdd.data.atomic import checked_path, replacing
 from bdd.errors import InputError
+from bdd.files.atomic import checked_path, replacing
 from bdd.results.inference_data import groups_of
 
 if TYPE_CHECKING:

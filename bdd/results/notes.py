@@ -10,7 +10,7 @@ import numpy as np
 from bdd.data.observations import Observations
 from bdd.errors import ConvergenceWarning, FitWarning
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 from bdd.results.summary import quantities
 
 _TRUNCATION_LIMIT = 1e-4
@@ -21,7 +21,7 @@ class Note(NamedTuple):
     warning: type[FitWarning] | None = FitWarning  # None for what is only worth knowing
 
 
-def notes_on(data: Observations, sample: Sample) -> list[Note]:
+def notes_on(data: Observations, sample: Draws) -> list[Note]:
     return [
         *_convergence(sample),
         *map(Note, piled_at_cap(data, sample)),
@@ -31,7 +31,7 @@ def notes_on(data: Observations, sample: Sample) -> list[Note]:
     ]
 
 
-def _convergence(sample: Sample) -> Iterator[Note]:
+def _convergence(sample: Draws) -> Iterator[Note]:
     chains, draws = sample.variables["rate"].shape
     found, names = sample.diagnostics, quantities(sample)
     if chains == 1:
@@ -65,7 +65,7 @@ def _convergence(sample: Sample) -> Iterator[Note]:
     yield Note(f"{text} {remedy}", ConvergenceWarning)
 
 
-def piled_at_cap(data: Observations, sample: Sample) -> list[str]:
+def piled_at_cap(data: Observations, sample: Draws) -> list[str]:
     """A sentence for each sign of jump whose largest size seems to stand in for larger ones."""
     sizes, nu, totals = sample.sizes, sample.nu, data.totals[data.informative]
     caps = []
@@ -89,7 +89,7 @@ def piled_at_cap(data: Observations, sample: Sample) -> list[str]:
     return found
 
 
-def _excess_spread(data: Observations, sample: Sample) -> float:
+def _excess_spread(data: Observations, sample: Draws) -> float:
     """By how many standard errors the totals' squared deviations exceed the fitted law's variance."""
     if data.censored.any():
         return 0.0
@@ -99,13 +99,13 @@ def _excess_spread(data: Observations, sample: Sample) -> float:
     return float(excess / np.sqrt(data.frequency @ (fourth + 2 * variance**2)))
 
 
-def expected_quiet(data: Observations, sample: Sample) -> float:
+def expected_quiet(data: Observations, sample: Draws) -> float:
     """How many observations are expected to hold no event. They are what separates rate from size."""
     seen = data.informative
     return float(data.frequency[seen] @ np.exp(-np.median(sample.variables["rate"]) * data.exposure[seen]))
 
 
-def _identification(data: Observations, sample: Sample) -> Iterator[Note]:
+def _identification(data: Observations, sample: Draws) -> Iterator[Note]:
     if not data.totals[data.informative].any():
         yield Note(
             "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
@@ -119,7 +119,7 @@ def _identification(data: Observations, sample: Sample) -> Iterator[Note]:
         )
 
 
-def _pooling(data: Observations, sample: Sample) -> Iterator[Note]:
+def _pooling(data: Observations, sample: Draws) -> Iterator[Note]:
     sizes = sample.sizes
     if not sizes.pooled.any():
         return
@@ -135,7 +135,7 @@ def _pooling(data: Observations, sample: Sample) -> Iterator[Note]:
         )
 
 
-def _truncation(sample: Sample) -> Iterator[Note]:
+def _truncation(sample: Draws) -> Iterator[Note]:
     error = sample.stats.get("truncation_error", np.zeros(1)).mean()
     if error > _TRUNCATION_LIMIT:
         yield Note(

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bdd import wording
 from bdd.data.observations import Observations
+from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.estimators import JumpEstimate
 from bdd.mcmc import sampling
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 from bdd.mcmc.settings import Settings
 from bdd.priors.base import Prior
-from bdd.results import frequentist, inference_data, storage, wording
+from bdd.results import frequentist, inference_data, storage
 from bdd.results.checks import Checks
 from bdd.results.checks.frequencies import Frequencies, tabulate
 from bdd.results.events import events
@@ -31,7 +33,7 @@ from bdd.results.plots.rates import draw_rates
 from bdd.results.report.page import write_report
 from bdd.results.report.tables import write_tables
 from bdd.results.sensitivity import PriorComparison, named_priors
-from bdd.results.summary import COLUMNS, checked_prob, describe_rates, quantities
+from bdd.results.summary import COLUMNS, describe_rates, quantities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +60,7 @@ class Posterior:
     """
 
     def __init__(
-        self, data: Observations, settings: Settings, sample: Sample, labels: Labels | None = None
+        self, data: Observations, settings: Settings, sample: Draws, labels: Labels | None = None
     ) -> None:
         self._data, self._settings, self._sample = data, settings, sample
         self._labels, self._versions = labels or {}, versions()
@@ -97,7 +99,7 @@ class Posterior:
         the bulk and tail effective sample sizes.
         """
         index = pd.Index(quantities(self._sample), name="quantity")
-        return pd.DataFrame(describe_rates(self._sample, checked_prob(prob)), index, list(COLUMNS))
+        return pd.DataFrame(describe_rates(self._sample, probability(prob)), index, list(COLUMNS))
 
     def add_log_likelihood(self) -> Any:
         """Add the pointwise log-likelihood to `idata` and return it, ready for ``az.loo`` and ``az.compare``.
@@ -134,7 +136,7 @@ class Posterior:
         quantity
             A row of `summary`.
         """
-        prob = checked_prob(prob)
+        prob = probability(prob)
         if not isinstance(kind, str) or kind not in _KINDS:
             raise InputError(f"kind={kind!r:.60} is not known. Pass one of {', '.join(map(repr, _KINDS))}.")
         if kind == "rootogram":
@@ -187,7 +189,7 @@ class Posterior:
         `priors` lists names or objects from `bdd.priors`; by default, the other two of the three. Refits keep
         this fit's options and seed, use the default kernel, and are remembered for later calls.
         """
-        prob, named = checked_prob(prob), named_priors(self._settings.prior, priors)
+        prob, named = probability(prob), named_priors(self._settings.prior, priors)
         return PriorComparison({name: self._under(prior, progressbar) for name, prior in named.items()}, prob)
 
     def report(
@@ -215,7 +217,7 @@ class Posterior:
         progressbar
             Whether those refits show their progress.
         """
-        return write_report(self, path, title, checked_prob(prob), exposure, sensitivity, progressbar)
+        return write_report(self, path, title, probability(prob), exposure, sensitivity, progressbar)
 
     def to_csv(
         self,
@@ -227,7 +229,7 @@ class Posterior:
         progressbar: bool = True,
     ) -> dict[str, Path]:
         """Write each table of `report` to a CSV file in `folder`. Returns the paths by table name."""
-        return write_tables(self, folder, checked_prob(prob), exposure, sensitivity, progressbar)
+        return write_tables(self, folder, probability(prob), exposure, sensitivity, progressbar)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, and whatever was added to `idata`, to a netCDF file for `bdd.load` or ArviZ.

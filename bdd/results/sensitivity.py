@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bdd import wording
 from bdd.errors import InputError
 from bdd.mcmc.settings import PRIORS, settle
 from bdd.priors.base import Prior
-from bdd.results import wording
 from bdd.results.frequentist import distinct
 from bdd.results.loo import weighted_sum
 from bdd.results.plots.rates import draw_priors

@@ -13,7 +13,7 @@ from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.diagnostics import diagnose
-from bdd.mcmc.sampling import Sample, monitored
+from bdd.mcmc.sampling import Draws, monitored
 from bdd.mcmc.settings import PRIORS, Settings
 from bdd.results.inference_data import groups
 from bdd.results.labels import Labels
@@ -32,7 +32,7 @@ class Stored(NamedTuple):
 
     data: Observations
     settings: Settings
-    sample: Sample
+    sample: Draws
     labels: Labels
     versions: dict[str, str]
     datasets: dict[str, xr.Dataset]  # the groups of idata as the user left them; "/" carries its attrs
@@ -125,5 +125,5 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Stored:
     data = observe(*columns, signed=settings.signed)
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
     diagnostics = diagnose(monitored(arrays["posterior"]["nu"]))
-    sample = Sample(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
+    sample = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
     return Stored(data, settings, sample, record["labels"], record["versions"], datasets)

@@ -2,22 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
-from typing import Any
-
 import numpy as np
 
-from bdd.errors import InputError
 from bdd.mcmc.diagnostics import Diagnostics, Floats
-from bdd.mcmc.sampling import Sample, monitored
+from bdd.mcmc.sampling import Draws, monitored
 
 COLUMNS = ("mean", "sd", "median", "lower", "upper", "ess", "r_hat")
-
-
-def checked_prob(prob: Any) -> float:
-    if not isinstance(prob, numbers.Real) or not 0 < float(prob) < 1:
-        raise InputError(f"prob={prob!r} is not allowed. Pass a probability between 0 and 1, such as 0.95.")
-    return float(prob)
 
 
 def describe(draws: Floats, diagnostics: Diagnostics, prob: float) -> Floats:
@@ -28,10 +18,10 @@ def describe(draws: Floats, diagnostics: Diagnostics, prob: float) -> Floats:
     return np.column_stack([flat.mean(axis=1), sd, *quantiles, diagnostics.ess, diagnostics.r_hat])
 
 
-def quantities(sample: Sample) -> list[str]:
+def quantities(sample: Draws) -> list[str]:
     return ["rate", *(f"nu[{label}]" for label in sample.sizes.labels)]
 
 
-def describe_rates(sample: Sample, prob: float) -> Floats:
+def describe_rates(sample: Draws, prob: float) -> Floats:
     """`COLUMNS` for each of `quantities`."""
     return describe(monitored(sample.variables["nu"]), sample.diagnostics, prob)

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from bdd import InputError, __version__
 from bdd.cli import main
-from bdd.data.files import read
+from bdd.files import read
 
 
 def run(text, *arguments):

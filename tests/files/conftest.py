@@ -3,7 +3,7 @@ import io
 import pytest
 from openpyxl import Workbook
 
-from bdd.data.files import read
+from bdd.files import read
 
 
 @pytest.fixture(scope="session")

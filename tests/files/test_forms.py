@@ -7,8 +7,8 @@ import json
 import pytest
 
 from bdd import InputError
-from bdd.data.files import read
 from bdd.data.observations import observe
+from bdd.files import read
 
 CLEAN = "shop,total,exposure\nCafé,3,0.5\n007,0,1.25\nNord,1200,2\nNord,-2,1.5\n"
 TABLE = {"shop": ["Café", "007", "Nord", "Nord"], "total": [3, 0, 1200, -2], "exposure": [0.5, 1.25, 2, 1.5]}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bdd import InputError
-from bdd.data.files import delimited
+from bdd.files import delimited
 
 ROWS = 12_000
 TOTALS = np.random.default_rng(0).poisson(2, ROWS)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from bdd.data.files import read
+from bdd.files import read
 from support import external
 
 HEADERLESS = [f"authors/testdata_{name}.csv" for name in ("A1", "A2", "B1", "B2", "C")]

@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bdd import InputError
-from bdd.data.files import read
+from bdd.files import read
 
 
 @pytest.mark.parametrize(

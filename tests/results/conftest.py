@@ -9,7 +9,7 @@ import pytest
 import bdd
 from bdd.data.observations import observe
 from bdd.mcmc.diagnostics import diagnose
-from bdd.mcmc.sampling import Sample, monitored
+from bdd.mcmc.sampling import Draws, monitored
 from bdd.mcmc.settings import settle
 
 
@@ -22,7 +22,7 @@ def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=Non
     nu = np.array(nu, dtype=float, ndmin=2)[None]
     rate = nu.sum(axis=-1)
     variables = {"nu": nu, "rate": rate, "jump_prob": nu / rate[..., None]}
-    sample = Sample(sizes, variables, {"events": rate}, diagnose(monitored(nu)), "moments", 0, 1, "length")
+    sample = Draws(sizes, variables, {"events": rate}, diagnose(monitored(nu)), "moments", 0, 1, "length")
     data = observe(totals, exposure, frequency, censored, signed=sizes.signed)
     settings = settle(seed=1, chains=1, min_jump=int(sizes.first[0]), max_jump=int(sizes.last[-1]))
     return bdd.Posterior(data, settings, sample, labels)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bdd
-from bdd.data.atomic import replacing
+from bdd.files.atomic import replacing
 from bdd.law.sizes import Sizes
 from bdd.results.inference_data import set_group
 

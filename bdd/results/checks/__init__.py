@@ -7,9 +7,9 @@ import textwrap
 
 import pandas as pd
 
+from bdd import wording
 from bdd.data.observations import Observations
-from bdd.mcmc.sampling import Sample
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws
 from bdd.results.checks.frequencies import Frequencies
 from bdd.results.checks.verdicts import outcomes
 
@@ -37,7 +37,7 @@ class Checks:
         The p-value below which a check fails.
     """
 
-    def __init__(self, data: Observations, sample: Sample, frequencies: Frequencies, seed: int) -> None:
+    def __init__(self, data: Observations, sample: Draws, frequencies: Frequencies, seed: int) -> None:
         found = outcomes(data, sample, frequencies, seed)
         self.threshold = FALSE_ALARMS / max(sum(not math.isnan(outcome.p_value) for outcome in found), 1)
         rows = [

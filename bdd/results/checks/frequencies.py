@@ -10,7 +10,7 @@ from scipy.special import kl_div
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
 from bdd.law.tables import Floats, Ints
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 from bdd.results.budget import affordable, probability_cost, spaced
 
 REPLICATES = 2000
@@ -64,7 +64,7 @@ class Frequencies:
         return np.random.default_rng(seed).multinomial(self.observed.sum(axis=1), shares), expected
 
 
-def tabulate(data: Observations, sample: Sample) -> Frequencies:
+def tabulate(data: Observations, sample: Draws) -> Frequencies:
     sizes = sample.sizes
     seen = data.informative & ~(data.censored & (data.totals == 0))  # "zero or more" says nothing
     totals, exposure, frequency = data.totals[seen], data.exposure[seen], data.frequency[seen]

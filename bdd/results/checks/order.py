@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtr
 from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
 from bdd.law.tables import Floats, Ints
-from bdd.mcmc.sampling import Sample
+from bdd.mcmc.sampling import Draws
 
 FEWEST_ROWS = 10
 _MOST_LAGS = 12  # reaches a week of days and a year of months
@@ -49,7 +49,7 @@ def _observed_cells(data: Observations) -> np.ndarray:
     return cells[data.informative[cells]]
 
 
-def residuals(data: Observations, sample: Sample) -> dict[str, Floats]:
+def residuals(data: Observations, sample: Draws) -> dict[str, Floats]:
     """Centred series in row order, in which the model leaves no pattern.
 
     A row's residual is the middle of its step in the fitted distribution function. That allows for its

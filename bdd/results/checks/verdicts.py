@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from scipy.special import gammainc
 
+from bdd import wording
 from bdd.data.observations import Observations
-from bdd.mcmc.sampling import Sample
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws
 from bdd.results.checks import order
 from bdd.results.checks.frequencies import Frequencies, misfit
 from bdd.results.notes import expected_quiet, piled_at_cap
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     if_failed: str = ""
 
 
-def outcomes(data: Observations, sample: Sample, table: Frequencies, seed: int) -> list[Outcome]:
+def outcomes(data: Observations, sample: Draws, table: Frequencies, seed: int) -> list[Outcome]:
     return [
         _frequencies(table, seed),
         _variance(data),
@@ -78,7 +78,7 @@ def _variance(data: Observations) -> Outcome:
     )
 
 
-def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
+def _order(data: Observations, sample: Draws) -> Iterator[Outcome]:
     obstacle = order.why_unordered(data)
     series = {} if obstacle else order.residuals(data, sample)
     if not series:
@@ -110,7 +110,7 @@ def _order(data: Observations, sample: Sample) -> Iterator[Outcome]:
     )
 
 
-def _size_cap(data: Observations, sample: Sample, table: Frequencies) -> Outcome:
+def _size_cap(data: Observations, sample: Draws, table: Frequencies) -> Outcome:
     sizes, totals = sample.sizes, data.totals[data.informative]
     if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
         return Outcome("size cap", "The sizes reach as far as the totals do.")
@@ -124,7 +124,7 @@ def _size_cap(data: Observations, sample: Sample, table: Frequencies) -> Outcome
     )
 
 
-def _zeros(data: Observations, sample: Sample) -> Outcome:
+def _zeros(data: Observations, sample: Draws) -> Outcome:
     if not data.totals[data.informative].any():
         return Outcome("zeros", "Every total is zero, so the data say nothing about the sizes.", "caution")
     if len(sample.sizes) == 1:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bdd import style
+from bdd import style, wording
 from bdd.errors import InputError
-from bdd.mcmc.sampling import Sample, monitored
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws, monitored
 from bdd.results.checks.frequencies import Frequencies
 from bdd.results.labels import Labels
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, titled, whole_ticks
@@ -40,7 +39,7 @@ def draw_rootogram(ax: Any, table: Frequencies, prob: float, seed: int, labels: 
     return finish(ax, titled("total", labels) + uneven, "observations (square-root scale)")
 
 
-def draw_trace(ax: Any, sample: Sample, quantity: str) -> Axes:
+def draw_trace(ax: Any, sample: Draws, quantity: str) -> Axes:
     names = quantities(sample)
     if not isinstance(quantity, str) or quantity not in names:
         raise InputError(f"quantity={quantity!r:.60} is not known. The fit has {wording.listing(names, 4)}.")

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bdd import style
+from bdd import style, wording
 from bdd.data.columns import column
 from bdd.errors import InputError
 from bdd.estimators import JumpEstimate
 from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
-from bdd.mcmc.sampling import Sample
-from bdd.results import wording
+from bdd.mcmc.sampling import Draws
 from bdd.results.frequentist import on_bins
 from bdd.results.labels import Labels
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, per_exposure, titled, whole_ticks
@@ -30,7 +29,7 @@ _DECADES = 3  # of the logarithmic part of the axis for pooled sizes
 
 
 def draw_rates(
-    ax: Any, sample: Sample, kind: str, prob: float, truth: Any, estimates: list[JumpEstimate], labels: Labels
+    ax: Any, sample: Draws, kind: str, prob: float, truth: Any, estimates: list[JumpEstimate], labels: Labels
 ) -> Axes:
     """`kind` is "nu" or "jump_prob"."""
     sizes, shares = sample.sizes, kind == "jump_prob"

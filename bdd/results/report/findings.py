@@ -13,7 +13,7 @@ from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
 from bdd.results.report.tables import Contents
 from bdd.results.sensitivity import CLEAR_LEAD
-from bdd.results.wording import number, percent
+from bdd.wording import number, percent
 
 
 class Finding(NamedTuple):

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bdd.data.atomic import checked_path, replacing
+from bdd import wording
 from bdd.errors import InputError
+from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from bdd.results import wording
 from bdd.results.report.findings import findings
 from bdd.results.report.tables import Contents, as_csv
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bdd.data.atomic import checked_path, replacing
+from bdd import wording
 from bdd.data.observations import Observations
 from bdd.errors import InputError
+from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import diagnose
-from bdd.results import wording
 from bdd.results.checks import Checks
 from bdd.results.forecast import Forecast
 from bdd.results.sensitivity import PriorComparison

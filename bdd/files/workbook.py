@@ -13,12 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from bdd.data.files.cells import bare_key, is_number
-from bdd.data.files.grid import HEAD_ROWS, Row, tabulate
-from bdd.data.files.header import locate
-from bdd.data.files.options import Options
-from bdd.data.files.wording import listing, option, quote
 from bdd.errors import InputError
+from bdd.files.cells import bare_key, is_number
+from bdd.files.grid import HEAD_ROWS, Row, tabulate
+from bdd.files.header import locate
+from bdd.files.options import Options
+from bdd.files.wording import listing, option, quote
 
 
 class Sheet:

@@ -1,5 +1,5 @@
 """Read totals from CSV files and workbooks, as people really save them."""
 
-from bdd.data.files.reader import read
+from bdd.files.reader import read
 
 __all__ = ["read"]

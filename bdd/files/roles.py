@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from bdd.data.files.cells import bare_key, is_date, is_missing, is_number, is_period
-from bdd.data.files.header import Layout, locate
-from bdd.data.files.margins import MEAN_LABEL, SUM_LABEL
-from bdd.data.files.options import Options
-from bdd.data.files.wording import count, listing, option, quote
 from bdd.errors import InputError
+from bdd.files.cells import bare_key, is_date, is_missing, is_number, is_period
+from bdd.files.header import Layout, locate
+from bdd.files.margins import MEAN_LABEL, SUM_LABEL
+from bdd.files.options import Options
+from bdd.files.wording import count, listing, option, quote
 
 _HEADERS = {
     "total": ("total", "totals"),

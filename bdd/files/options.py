@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bdd.data.files.wording import listing, option
 from bdd.errors import InputError
+from bdd.files.wording import listing, option
 
 Choice = str | int
 ROLES = ("total", "cumulative", "time", "exposure", "frequency", "censored")

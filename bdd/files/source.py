@@ -11,10 +11,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from bdd.data.files.cells import key
-from bdd.data.files.options import Options
-from bdd.data.files.wording import option
 from bdd.errors import InputError
+from bdd.files.cells import key
+from bdd.files.options import Options
+from bdd.files.wording import option
 
 _PROBE = 1 << 16
 # The little-endian UTF-32 mark starts with that of UTF-16, so it comes first.

@@ -7,13 +7,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from bdd.data.files.cells import bare_key, is_number, open_class, plain
-from bdd.data.files.header import Layout
-from bdd.data.files.options import Options
-from bdd.data.files.roles import Roles
-from bdd.data.files.source import looks_garbled
-from bdd.data.files.wording import count, option, quote
 from bdd.errors import InputError
+from bdd.files.cells import bare_key, is_number, open_class, plain
+from bdd.files.header import Layout
+from bdd.files.options import Options
+from bdd.files.roles import Roles
+from bdd.files.source import looks_garbled
+from bdd.files.wording import count, option, quote
 
 _COUNT_HEADER = re.compile(r"n|counts?|number|observed|obs|weights?|cases|(n|no|num|number)of.*|.*freq.*")
 # This many totals hardly ever rise without a single fall by chance.

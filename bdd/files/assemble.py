@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bdd.data.files.grid import blank, categorical
-from bdd.data.files.header import Layout
-from bdd.data.files.options import Options
-from bdd.data.files.roles import Roles
-from bdd.data.files.running import difference, numeric_clock, read_times
-from bdd.data.files.values import Cells, NumberReader, Numbers, flags, labels, remedy
-from bdd.data.files.wording import count, option
 from bdd.errors import InputError
+from bdd.files.grid import blank, categorical
+from bdd.files.header import Layout
+from bdd.files.options import Options
+from bdd.files.roles import Roles
+from bdd.files.running import difference, numeric_clock, read_times
+from bdd.files.values import Cells, NumberReader, Numbers, flags, labels, remedy
+from bdd.files.wording import count, option
 
 _LARGEST_WHOLE = 2**53
 

@@ -6,11 +6,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from bdd.data.files.cells import bare_key, is_date, is_missing, is_number, key
-from bdd.data.files.grid import Grid, Row
-from bdd.data.files.options import Choice, Options
-from bdd.data.files.wording import lines, listing, option, quote
 from bdd.errors import InputError
+from bdd.files.cells import bare_key, is_date, is_missing, is_number, key
+from bdd.files.grid import Grid, Row
+from bdd.files.options import Choice, Options
+from bdd.files.wording import lines, listing, option, quote
 
 _LONGEST_PREAMBLE = 100
 # Such as '#DIV/0!', '?', 'about 3' and '1O'; then 'maybe 3' and '3 units'.

@@ -13,12 +13,12 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from bdd.data.files.cells import is_number, key, number
-from bdd.data.files.grid import HEAD_ROWS, Row, blank, blank_rows, tabulate
-from bdd.data.files.margins import SUM_LABEL
-from bdd.data.files.options import Options
-from bdd.data.files.wording import lines, option, quote
 from bdd.errors import InputError
+from bdd.files.cells import is_number, key, number
+from bdd.files.grid import HEAD_ROWS, Row, blank, blank_rows, tabulate
+from bdd.files.margins import SUM_LABEL
+from bdd.files.options import Options
+from bdd.files.wording import lines, option, quote
 
 # Below this size the csv module is as quick as pandas.
 LARGE = 1 << 16

@@ -9,18 +9,18 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
-from bdd.data.files import review
-from bdd.data.files.assemble import assemble
-from bdd.data.files.delimited import Delimited
-from bdd.data.files.grid import Grid
-from bdd.data.files.header import Layout, find_layout
-from bdd.data.files.margins import trim
-from bdd.data.files.options import ROLES, Options, choice, choices, separator
-from bdd.data.files.roles import Roles, assign
-from bdd.data.files.source import as_utf8, load, source_name
-from bdd.data.files.wording import option
-from bdd.data.files.workbook import Sheet
 from bdd.errors import InputError
+from bdd.files import review
+from bdd.files.assemble import assemble
+from bdd.files.delimited import Delimited
+from bdd.files.grid import Grid
+from bdd.files.header import Layout, find_layout
+from bdd.files.margins import trim
+from bdd.files.options import ROLES, Options, choice, choices, separator
+from bdd.files.roles import Roles, assign
+from bdd.files.source import as_utf8, load, source_name
+from bdd.files.wording import option
+from bdd.files.workbook import Sheet
 
 
 def read(

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bdd.data.files.cells import number, plain
-from bdd.data.files.dates import holds_dates, read_dates
-from bdd.data.files.options import Options
-from bdd.data.files.values import Cells, NumberReader
-from bdd.data.files.wording import lines, option
 from bdd.data.process import increments
 from bdd.errors import InputError
+from bdd.files.cells import number, plain
+from bdd.files.dates import holds_dates, read_dates
+from bdd.files.options import Options
+from bdd.files.values import Cells, NumberReader
+from bdd.files.wording import lines, option
 
 
 def read_times(
