@@ -1,12 +1,14 @@
-"""Numbers and lists as they stand in sentences and in printed tables."""
+"""Numbers, lists and options as they stand in sentences and in printed tables."""
 
 from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import pandas as pd
+
+_LONGEST_QUOTE = 60
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -29,7 +31,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def listing(items: Sequence[str], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8, last: str = " and ") -> str:
     """Items joined as in a sentence.
 
     Examples
@@ -37,8 +39,34 @@ def listing(items: Sequence[str], most: int = 8) -> str:
     >>> listing(["a", "b", "c"]), listing(["a", "b", "c", "d"], most=2)
     ('a, b and c', 'a, b and 2 more')
     """
-    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most + 1 else list(items)
-    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+    shown = list(items)
+    if len(shown) > most + 1:
+        shown, last = [*shown[:most], f"{len(shown) - most:,} more"], " and "
+    return last.join(filter(None, [", ".join(map(str, shown[:-1])), *map(str, shown[-1:])]))
+
+
+def commas(items: Iterable[object]) -> str:
+    return listing(items, last=", ")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def lines(numbers: Iterable[int]) -> str:
+    shown = list(numbers)
+    return f"{'line' if len(shown) == 1 else 'lines'} {commas(shown)}"
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as Python spells it, with its value if there is one to suggest."""
+    return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+def quote(text: object) -> str:
+    """A user's text, shortened, with control characters made visible."""
+    shown = str(text)
+    return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[: _LONGEST_QUOTE - 3] + "...")
 
 
 def rates_as_text(table: pd.DataFrame, scale: float) -> pd.DataFrame:

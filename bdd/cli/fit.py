@@ -10,7 +10,7 @@ import click
 import pandas as pd
 
 from bdd import inference
-from bdd.cli.flags import in_flag_terms, json_flag, model_flags, prob_flag, progress_flag, respelled
+from bdd.cli.flags import json_flag, model_flags, prob_flag, progress_flag, respelled
 from bdd.cli.many import fit_each
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, reads_file
@@ -71,8 +71,7 @@ def fit(
         raise InputError("--quantile takes a level between 0 and 1, such as 0.95.")
     if out is not None and (other := _OTHER_OUTPUTS.get(Path(out).suffix.lower())):
         raise InputError(f"--out names a netCDF file, or with --by a folder. For {out}, use {other}.")
-    with in_flag_terms():
-        probability(prob), checked_forecast(predict, quantile)
+    probability(prob), checked_forecast(predict, quantile)
 
     if "by" in source.options:
         if report is not None:
@@ -84,21 +83,20 @@ def fit(
 
     check_outputs(source.file, out=out, report=report, csv=csv)
     frame = source.read()
-    with in_flag_terms():
-        posterior = inference.fit(frame, progressbar=progress, **model)
-        if out is not None:
-            posterior.save(out)
-        summary, checks, notes = posterior.summary(prob), posterior.check(), list(posterior.notes)
-        table, forecast_lines = summary, []
-        if predict is not None:
-            forecast = posterior.predict(predict)
-            rows = pd.DataFrame(forecast_rows(forecast, prob, quantile), list(COLUMNS)).T
-            table = pd.concat([summary, rows]).rename_axis("quantity")
-            forecast_lines = ["", forecast._headline(prob)]
-            forecast_lines += [f"  quantile {level}: {forecast.quantile(level):,}" for level in quantile]
-            notes += forecast.notes
-        if csv is not None:
-            write_csv(csv, table)
+    posterior = inference.fit(frame, progressbar=progress, **model)
+    if out is not None:
+        posterior.save(out)
+    summary, checks, notes = posterior.summary(prob), posterior.check(), list(posterior.notes)
+    table, forecast_lines = summary, []
+    if predict is not None:
+        forecast = posterior.predict(predict)
+        rows = pd.DataFrame(forecast_rows(forecast, prob, quantile), list(COLUMNS)).T
+        table = pd.concat([summary, rows]).rename_axis("quantity")
+        forecast_lines = ["", forecast._headline(prob)]
+        forecast_lines += [f"  quantile {level}: {forecast.quantile(level):,}" for level in quantile]
+        notes += forecast.notes
+    if csv is not None:
+        write_csv(csv, table)
 
     notes = [*frame.attrs["notes"], *map(respelled, [*notes, *checks.notes])]
     verdicts = checks.table.assign(finding=checks.table["finding"].map(respelled))
@@ -116,6 +114,5 @@ def fit(
         lines += [*forecast_lines, *(bullets(checks.verdict, flagged) or ["", checks.verdict])]
         click.echo("\n".join(lines + bullets("Notes", notes)))
     if report is not None:
-        with in_flag_terms():
-            posterior.report(report, prob=prob, exposure=predict, progressbar=progress)
+        posterior.report(report, prob=prob, exposure=predict, progressbar=progress)
     sys.exit(0 if posterior.converged else NOT_CONVERGED)

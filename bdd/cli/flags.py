@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 import re
+import shlex
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
 
-from bdd.errors import FitWarning, InputError
 from bdd.mcmc.settings import KERNELS, PRIORS
 
 Command = Callable[..., Any]
+_KEYWORDS = {"prob", "predict"}  # and those of every `flag_group`
+_TEXT = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_VALUE = rf"{_TEXT}|[-+\w]+(?:\.\d[-+\w]*)?"
+_OPTION = rf"(?<![\w/\\.-])(?P<name>\w+(?==)|\w+_\w+)(?:=(?P<value>{_VALUE}|\[(?:(?:{_VALUE})(?:, )?)+\])?)?"
 
 
 def flag_group(group: str, options: dict[str, dict[str, Any]]) -> Callable[[Command], Command]:
     """Add a flag for each of `options`. The command gets those that were given as one dict, named `group`."""
+    _KEYWORDS.update(options)
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -74,29 +78,26 @@ progress_flag = click.option(
 )
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
-_KEYWORD = re.compile(
-    r"(?<![\w'/\\.-])(?:(max_jump|min_jump|pool_above|kernel|chains|draws|tune|seed|prob|predict)="
-    r"|(max_jump|min_jump|pool_above)\b)"
-)
 
-
-def respelled(message: str) -> str:
-    """A message of the sampler, with flags for its keywords.
+def respelled(message: str, typed: Iterable[str] = ()) -> str:
+    """A message of the library, with flags for its keywords. Quoted text stays, and so does what was `typed`.
 
     Examples
     --------
-    >>> respelled("Allow negative sizes with min_jump, such as min_jump=-3.")
-    'Allow negative sizes with --min-jump, such as --min-jump -3.'
+    >>> respelled("Is 'seed=1' a total? Pass by=['a', 'b c'] or wide=False, and see min_jump.")
+    "Is 'seed=1' a total? Pass --by a --by 'b c' or --no-wide, and see --min-jump."
     """
-    return _KEYWORD.sub(lambda found: f"{flag(found[1])} " if found[1] else flag(found[2]), message)
+    kept = [re.escape(word) for word in typed if re.search(_OPTION, word)]
+    return re.sub("|".join([_TEXT, *kept, _OPTION]), _as_flag, message)
 
 
-@contextmanager
-def in_flag_terms() -> Iterator[None]:
-    """Respell the library's errors, and hold back its warnings, which the command prints as notes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        try:
-            yield
-        except InputError as error:
-            raise InputError(respelled(str(error))) from error
+def _as_flag(found: re.Match[str]) -> str:
+    name, value = found["name"], found["value"]
+    if name not in _KEYWORDS:
+        return found[0]
+    if value in (None, "True", "False"):
+        return flag(f"no_{name}" if value == "False" else name)
+    words = (ast.literal_eval(word) if word[0] in "'\"" else word for word in re.findall(_VALUE, value))
+    # A word that looks like an option gets quotes, so that respelling twice does no harm.
+    shown = (repr(word) if re.search("=|_jump|_above", word) else shlex.quote(word) for word in words)
+    return " ".join(f"{flag(name)} {word}" for word in shown)

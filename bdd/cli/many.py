@@ -13,7 +13,7 @@ import pandas as pd
 
 from bdd import wording
 from bdd.batch.run import fit_many
-from bdd.cli.flags import in_flag_terms, respelled
+from bdd.cli.flags import respelled
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, series_columns
 from bdd.cli.status import NOT_CONVERGED
@@ -31,7 +31,7 @@ def fit_each(
     check_outputs(source.file, csv=csv)
     frame = source.read()
     by = series_columns(frame)
-    with _cluster(scheduler) as executor, in_flag_terms():
+    with _cluster(scheduler) as executor:
         table = fit_many(frame, by, executor=executor, **options)
     seed, table = table.attrs["seed"], table.assign(status=table["status"].map(respelled)).set_index(by)
     if csv is not None:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import click
 import pandas as pd
 
-from bdd.cli.flags import Command, flag_group
+from bdd.cli.flags import Command, flag_group, respelled
+from bdd.data.tables.options import BLANK_RULES
 from bdd.files import read
-from bdd.files.options import BLANK_RULES
 
 
 def _column(text: str, *, multiple: bool = False) -> dict[str, Any]:
@@ -56,7 +56,9 @@ class Source(NamedTuple):
     options: dict[str, Any]  # those that were given
 
     def read(self) -> pd.DataFrame:
-        return read(self.file, **self.options)
+        frame = read(self.file, **self.options)
+        frame.attrs["notes"] = list(map(respelled, frame.attrs["notes"]))
+        return frame
 
 
 def reads_file(command: Command) -> Command:

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from bdd import inference
-from bdd.cli.flags import flag, in_flag_terms, json_flag, model_flags, prob_flag, progress_flag, respelled
+from bdd.cli.flags import flag, json_flag, model_flags, prob_flag, progress_flag, respelled
 from bdd.cli.output import bullets, check_outputs, echo_json
 from bdd.cli.reading import Source, reads_file
 from bdd.cli.status import NOT_CONVERGED
@@ -72,8 +72,7 @@ def report(
             f"{source.file} is a saved fit, so {', '.join(map(flag, given))} cannot apply. "
             "Leave that out, or pass the data file to fit again."
         )
-    with in_flag_terms():
-        probability(prob), checked_forecast(predict, ())
+    probability(prob), checked_forecast(predict, ())
     out = _default_page(source.file) if out is None else out
     check_outputs(source.file, out=out)
     frame = None if saved else source.read()
@@ -86,11 +85,10 @@ def report(
         "sensitivity": sensitivity,
         "progressbar": progress,
     }
-    with in_flag_terms():
-        posterior = load(source.file) if saved else inference.fit(frame, progressbar=progress, **model)
-        posterior.report(out, title=title, **options)
-        written = {} if tables is None else posterior.to_csv(tables, **options)
-        checks = posterior.check()
+    posterior = load(source.file) if saved else inference.fit(frame, progressbar=progress, **model)
+    posterior.report(out, title=title, **options)
+    written = {} if tables is None else posterior.to_csv(tables, **options)
+    checks = posterior.check()
 
     notes = [*([] if frame is None else frame.attrs["notes"]), *map(respelled, posterior.notes)]
     if as_json:

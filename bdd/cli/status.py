@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import os
 import sys
+import warnings
 from typing import Any
 
 import click
 
-from bdd.errors import InputError
-from bdd.files.wording import command_line
+from bdd.cli.flags import respelled
+from bdd.errors import FitWarning, InputError
 
 NOT_CONVERGED = 3
 
@@ -28,11 +29,13 @@ class Commands(click.Group):
         # A user's text must not crash a terminal that cannot show it.
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
+        typed = [*ctx.args, *map(os.path.basename, ctx.args)]
         try:
-            with command_line():
+            # The commands print these warnings as notes.
+            with warnings.catch_warnings(action="ignore", category=FitWarning):
                 return super().invoke(ctx)
         except InputError as error:
-            raise BadInput(str(error)) from error
+            raise BadInput(respelled(str(error), typed)) from error
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise
         except Exception as error:

@@ -13,12 +13,13 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.cells import is_number, key, number
+from bdd.data.tables.margins import SUM_LABEL
+from bdd.data.tables.table import HEAD_ROWS, Row, blank, blank_rows
 from bdd.errors import InputError
-from bdd.files.cells import is_number, key, number
-from bdd.files.grid import HEAD_ROWS, Row, blank, blank_rows, tabulate
-from bdd.files.margins import SUM_LABEL
-from bdd.files.options import Options
-from bdd.files.wording import lines, option, quote
+from bdd.files.grid import tabulate
+from bdd.files.options import FileOptions
+from bdd.wording import lines, option, quote
 
 # Below this size the csv module is as quick as pandas.
 LARGE = 1 << 16
@@ -32,7 +33,7 @@ _PROBED_BYTES = 1 << 16
 class Delimited:
     """A `Grid` over UTF-8 text."""
 
-    def __init__(self, data: bytes, options: Options, notes: list[str]) -> None:
+    def __init__(self, data: bytes, options: FileOptions, notes: list[str]) -> None:
         self._notes = notes
         self._decimal = options.decimal
         self.quoted = data.startswith(b'"')
@@ -164,7 +165,7 @@ def _rows(data: bytes, sep: str | None, first: int = 1) -> Iterator[Row]:
     raise InputError(f'Line {line} opens a quote (") that never closes. Close it or remove it.')
 
 
-def _find_separator(data: bytes, options: Options) -> str | None:
+def _find_separator(data: bytes, options: FileOptions) -> str | None:
     """The separator that cuts the most rows to one width, with numbers in them. None for a lone column."""
     split = {sep: _sniff(data, sep) for sep in ("\t", ";", ",", "|", " ", None)}
     scores = {sep: _regular_rows(rows) for sep, rows in split.items() if sep is not None}

@@ -3,26 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-HEAD_ROWS = 500
-
-
-class Row(NamedTuple):
-    """A row's stripped cells, and the line on which it starts."""
-
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
-
-    def cell(self, position: int) -> str:
-        return self.cells[position] if position < len(self.cells) else ""
+from bdd.data.tables.table import Row, categorical
 
 
 class Grid(Protocol):
@@ -60,36 +46,3 @@ def tabulate(lines: Sequence[int], rows: Sequence[Sequence[str | float]], width:
         for position in range(width)
     }
     return pd.DataFrame(columns, index=pd.Index(lines, dtype=np.int64, name="line"))
-
-
-def categorical(values: np.ndarray) -> pd.Categorical:
-    """Unlike the constructor, this does not sort, so text and numbers may mix."""
-    codes, distinct = pd.factorize(values)
-    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
-
-
-def distinct(cells: pd.Series) -> tuple[list[str | float], np.ndarray]:
-    """The distinct cells of a categorical column, and each row's position among them."""
-    return cells.cat.categories.tolist(), cells.cat.codes.to_numpy()
-
-
-def blank(cells: pd.Series) -> np.ndarray:
-    """Which cells of a column hold nothing but spaces."""
-    if cells.dtype.kind == "f":
-        return np.isnan(cells.to_numpy())
-    values, codes = distinct(cells)
-    return np.array([isinstance(value, str) and not value.strip() for value in values], bool)[codes]
-
-
-def blank_rows(body: pd.DataFrame) -> np.ndarray:
-    empty = np.ones(len(body), bool)
-    for column in body:
-        empty &= blank(body[column])
-        if not empty.any():
-            break
-    return empty
-
-
-def row_at(body: pd.DataFrame, position: int) -> Row:
-    cells = (body[column].iloc[position] for column in body)
-    return Row(int(body.index[position]), ["" if pd.isna(cell) else str(cell).strip() for cell in cells])

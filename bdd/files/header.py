@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from functools import partial
 
+from bdd.data.tables.cells import bare_key, is_date, is_missing, is_number
+from bdd.data.tables.table import Row, Table
 from bdd.errors import InputError
-from bdd.files.cells import bare_key, is_date, is_missing, is_number, key
-from bdd.files.grid import Grid, Row
-from bdd.files.options import Choice, Options
-from bdd.files.wording import lines, listing, option, quote
+from bdd.files.grid import Grid
+from bdd.files.options import FileOptions
+from bdd.wording import lines, option, quote
 
 _LONGEST_PREAMBLE = 100
 # Such as '#DIV/0!', '?', 'about 3' and '1O'; then 'maybe 3' and '3 units'.
@@ -21,67 +22,7 @@ _BROKEN = re.compile(
 _WORDY = re.compile(r"\w+\.? \d{1,3}([.,]\d+)?|\d[\d.,]* ?\w+")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The shape of a table.
-
-    Attributes
-    ----------
-    names
-        A name for each column, '' where it has none.
-    first
-        The line on which the data start.
-    sample
-        The first rows of data.
-    """
-
-    names: list[str]
-    first: int
-    sample: list[Row]
-
-    def title(self, position: int) -> str:
-        return self.names[position] or f"column {position + 1}"
-
-    def shown(self, position: int) -> str:
-        return quote(self.names[position]) if self.names[position] else self.title(position)
-
-    def choice(self, position: int) -> Choice:
-        """What a user would type to choose this column."""
-        name = self.names[position]
-        return name if name and self.names.count(name) == 1 else position + 1
-
-    def cells(self, position: int) -> list[str]:
-        return [row.cell(position) for row in self.sample if row.cell(position)]
-
-
-def locate(name: str, choice: Choice, titles: list[str], noun: str = "column") -> int:
-    """The position that the option `name` chooses among `titles`: by name if it can, else counting from 1."""
-    if isinstance(choice, str):
-        for form in (str.strip, key, bare_key):
-            found = [
-                position for position, title in enumerate(titles) if title and form(title) == form(choice)
-            ]
-            if len(found) == 1 and (form is not bare_key or bare_key(choice) == key(choice)):
-                return found[0]
-            if len(found) > 1:
-                raise InputError(
-                    f"{option(name, choice)} matches the {noun}s {listing(p + 1 for p in found)}. "
-                    f"Choose by position, as in {option(name, found[0] + 1)}."
-                )
-    if str(choice).strip().isdecimal() and 1 <= int(choice) <= len(titles):
-        return int(choice) - 1
-    if not any(titles):
-        raise InputError(
-            f"{option(name, choice)} matches no {noun}, and no header was found. Pass a position from 1 to "
-            f"{len(titles)}, or the header's line with {option('header')}."
-        )
-    raise InputError(
-        f"{option(name, choice)} matches no {noun}. Pass one of {listing(quote(t) for t in titles if t)}, "
-        f"or a position from 1 to {len(titles)}."
-    )
-
-
-def find_layout(grid: Grid, options: Options, notes: list[str]) -> Layout:
+def find_table(grid: Grid, options: FileOptions, notes: list[str]) -> Table:
     """Tell the title, the header and the data apart."""
     rows = grid.head
     if not rows:
@@ -119,12 +60,14 @@ def find_layout(grid: Grid, options: Options, notes: list[str]) -> Layout:
         )
     if header is None:
         notes.append(f"Found no header, so line {sample[0].line} is read as data.")
-        width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
-        return Layout([""] * width, sample[0].line if above else 1, sample)
-    names = [" ".join(cell.split()) for cell in header.cells]
-    if _has_row_names(names, sample, grid.quoted):
-        names.insert(0, "")
-    return Layout(names, header.line + 1 + sum(cell.count("\n") for cell in header.cells), sample)
+        names = [""] * Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+        first = sample[0].line if above else 1
+    else:
+        names = [" ".join(cell.split()) for cell in header.cells]
+        if _has_row_names(names, sample, grid.quoted):
+            names.insert(0, "")
+        first = header.line + 1 + sum(cell.count("\n") for cell in header.cells)
+    return Table(names, sample, partial(grid.body, first, len(names)), grid.sep)
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
@@ -135,7 +78,7 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     return [position for position, times in counts.items() if 2 * times >= max(counts.values())]
 
 
-def _find_header(rows: list[Row], numeric: list[int], options: Options) -> tuple[Row | None, int]:
+def _find_header(rows: list[Row], numeric: list[int], options: FileOptions) -> tuple[Row | None, int]:
     """The header if there is one, and the index of the row after it, or of the first row of data."""
     is_data = [any(is_number(row.cell(position)) for position in numeric) for row in rows]
     named = _named_header(rows, is_data, options)
@@ -161,7 +104,7 @@ def _find_header(rows: list[Row], numeric: list[int], options: Options) -> tuple
     return None, start
 
 
-def _named_header(rows: list[Row], is_data: list[bool], options: Options) -> int | None:
+def _named_header(rows: list[Row], is_data: list[bool], options: FileOptions) -> int | None:
     """The row that holds the most of the names sought."""
     asked = {bare_key(name) for name in options.names}
     best, best_score = None, (0, 0)
@@ -214,7 +157,7 @@ def _is_pandas_header(rows: list[Row]) -> bool:
     )
 
 
-def _refuse_numeric_header(rows: list[Row], numeric: list[int], options: Options) -> None:
+def _refuse_numeric_header(rows: list[Row], numeric: list[int], options: FileOptions) -> None:
     def years(row: Row) -> list[bool]:
         return [re.fullmatch(r"(19|20)\d\d", row.cell(position)) is not None for position in numeric]
 

@@ -1,4 +1,4 @@
-"""`read`: the steps from a file to a table that `bdd.fit` accepts."""
+"""`read`: from bytes to a plain table, and from that to what it means."""
 
 from __future__ import annotations
 
@@ -9,18 +9,16 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
+from bdd.data.tables.meaning import interpret
+from bdd.data.tables.options import ROLES, choice, choices
 from bdd.errors import InputError
-from bdd.files import review
-from bdd.files.assemble import assemble
 from bdd.files.delimited import Delimited
 from bdd.files.grid import Grid
-from bdd.files.header import Layout, find_layout
-from bdd.files.margins import trim
-from bdd.files.options import ROLES, Options, choice, choices, separator
-from bdd.files.roles import Roles, assign
-from bdd.files.source import as_utf8, load, source_name
-from bdd.files.wording import option
+from bdd.files.header import find_table
+from bdd.files.options import SEPARATOR_NAMES, FileOptions
+from bdd.files.source import as_utf8, load, refuse_garbled, source_name
 from bdd.files.workbook import Sheet
+from bdd.wording import option
 
 
 def read(
@@ -116,7 +114,7 @@ def read(
     {'total': 'Plants', 'frequency': 'Plots'}
     """
     given = zip(ROLES, (total, cumulative, time, exposure, frequency, censored), strict=True)
-    options = Options(
+    options = FileOptions(
         roles={role: choice(role, value) for role, value in given if value is not None},
         by=choices("by", by),
         ignore=choices("ignore", ignore),
@@ -128,36 +126,26 @@ def read(
         sheet=None if sheet is None else choice("sheet", sheet),
         header=header,
         footer=footer,
-        sep=separator(sep),
+        sep=SEPARATOR_NAMES.get(str(sep), sep),
         decimal=decimal,
         encoding=encoding,
     )
     name = source_name(source)
+    notes: list[str] = []
     try:
-        frame = _read(source, options)
+        grid, encoding_assumed = _open(source, options, notes)
+        frame = interpret(find_table(grid, options, notes), options, notes)
+        if encoding_assumed:
+            refuse_garbled(
+                label for name in frame.columns[: len(options.by)] for label in frame[name].unique()
+            )
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
     frame.attrs["source"] = name
     return frame
 
 
-def _read(source: Any, options: Options) -> pd.DataFrame:
-    notes: list[str] = []
-    grid, encoding_assumed = _open(source, options, notes)
-    layout = find_layout(grid, options, notes)
-    roles = assign(layout, options, notes)
-    body = grid.body(layout.first, len(layout.names), roles.numeric, roles.text)
-    body = trim(body, layout.names, roles.values, options, notes)
-    frame = assemble(body, grid.sep, layout, roles, options, notes)
-    review.check_frequency(frame, layout, roles, options)
-    if encoding_assumed:
-        review.check_labels(frame, roles)
-    review.remark(frame, roles, notes)
-    frame.attrs = {"columns": _headers(layout, roles), "notes": notes}
-    return frame
-
-
-def _open(source: Any, options: Options, notes: list[str]) -> tuple[Grid, bool]:
+def _open(source: Any, options: FileOptions, notes: list[str]) -> tuple[Grid, bool]:
     """The file's cells, and whether its encoding had to be assumed. Content decides, not the file's name."""
     content = load(source)
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
@@ -166,15 +154,3 @@ def _open(source: Any, options: Options, notes: list[str]) -> tuple[Grid, bool]:
         raise InputError(f"This is a text file, which has no sheets. Drop {option('sheet')}.")
     data, assumed = as_utf8(content, options, notes)
     return Delimited(data, options, notes), assumed
-
-
-def _headers(layout: Layout, roles: Roles) -> dict[str, str]:
-    headers = {name: layout.title(position) for name, position in roles.by.items()}
-    if roles.periods:
-        headers["total"] = f"{layout.title(roles.periods[0])} to {layout.title(roles.periods[-1])}"
-    for role in ROLES:
-        if role in roles.single:
-            headers[{"cumulative": "total", "time": "exposure"}.get(role, role)] = layout.title(
-                roles.single[role]
-            )
-    return headers

@@ -8,13 +8,14 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from bdd.data.tables.cells import key
 from bdd.errors import InputError
-from bdd.files.cells import key
-from bdd.files.options import Options
-from bdd.files.wording import option
+from bdd.files.options import FileOptions
+from bdd.wording import option, quote
 
 _PROBE = 1 << 16
 # The little-endian UTF-32 mark starts with that of UTF-16, so it comes first.
@@ -73,7 +74,7 @@ def load(source: Any) -> bytes | str:
         raise InputError(f"Cannot read {source}: {cause}. Pass the path of a CSV or xlsx file.") from error
 
 
-def as_utf8(content: bytes | str, options: Options, notes: list[str]) -> tuple[bytes, bool]:
+def as_utf8(content: bytes | str, options: FileOptions, notes: list[str]) -> tuple[bytes, bool]:
     """The text in UTF-8 with plain line ends, and whether its encoding had to be assumed."""
     assumed = False
     if isinstance(content, bytes):
@@ -92,9 +93,14 @@ def as_utf8(content: bytes | str, options: Options, notes: list[str]) -> tuple[b
     return data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b" ").rstrip(b" \n\x1a"), assumed
 
 
-def looks_garbled(text: str) -> bool:
-    """Whether text that was read as Windows-1252 seems to be in another script."""
-    return _GARBLED.search(text) is not None
+def refuse_garbled(labels: Iterable[str]) -> None:
+    """Refuse series names that Windows-1252 has turned into nonsense."""
+    for label in filter(_GARBLED.search, labels):
+        raise InputError(
+            f"The file is not UTF-8, and as Windows-1252 one of its series is called {quote(label)}. "
+            f"Pass its encoding, such as {option('encoding', 'cp1251')} for Cyrillic, 'gbk' for "
+            "Chinese, 'cp932' for Japanese or 'cp949' for Korean, or save it as UTF-8."
+        )
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -13,12 +13,12 @@ from typing import Any
 
 import pandas as pd
 
+from bdd.data.tables.cells import bare_key, is_number
+from bdd.data.tables.table import HEAD_ROWS, Row, locate
 from bdd.errors import InputError
-from bdd.files.cells import bare_key, is_number
-from bdd.files.grid import HEAD_ROWS, Row, tabulate
-from bdd.files.header import locate
-from bdd.files.options import Options
-from bdd.files.wording import listing, option, quote
+from bdd.files.grid import tabulate
+from bdd.files.options import FileOptions
+from bdd.wording import commas, option, quote
 
 
 class Sheet:
@@ -27,7 +27,7 @@ class Sheet:
     sep: str | None = None
     quoted = False
 
-    def __init__(self, content: bytes, options: Options, notes: list[str]) -> None:
+    def __init__(self, content: bytes, options: FileOptions, notes: list[str]) -> None:
         try:
             with warnings.catch_warnings():
                 # openpyxl warns about styles and extensions that it would lose on saving.
@@ -46,7 +46,7 @@ class Sheet:
         return tabulate(range(first, len(self._rows) + 1), self._rows[first - 1 :], width)
 
 
-def _read(content: bytes, options: Options, notes: list[str]) -> list[list[str | float]]:
+def _read(content: bytes, options: FileOptions, notes: list[str]) -> list[list[str | float]]:
     from openpyxl import load_workbook
     from openpyxl.cell.read_only import EMPTY_CELL
 
@@ -97,7 +97,7 @@ def _head(rows: Iterator[list[str | float]]) -> list[Row]:
     return [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in head]
 
 
-def _choose(sheets: list[Any], options: Options, notes: list[str]) -> Any:
+def _choose(sheets: list[Any], options: FileOptions, notes: list[str]) -> Any:
     titles = [sheet.title for sheet in sheets]
     if options.sheet is not None:
         return sheets[locate("sheet", options.sheet, titles, "sheet")]
@@ -116,12 +116,12 @@ def _choose(sheets: list[Any], options: Options, notes: list[str]) -> Any:
     candidates = named or tables
     if len(candidates) != 1:
         raise InputError(
-            f"The workbook has the sheets {listing(map(quote, titles))}. Which one holds the totals? "
+            f"The workbook has the sheets {commas(map(quote, titles))}. Which one holds the totals? "
             f"Choose it, as in {option('sheet', (candidates or sheets)[0].title)}."
         )
     reason = "the columns sought" if named else "numbers"
     notes.append(
         f"Read the sheet {quote(candidates[0].title)}, the only visible one with {reason}; "
-        f"{option('sheet')} chooses among {listing(map(quote, titles))}."
+        f"{option('sheet')} chooses among {commas(map(quote, titles))}."
     )
     return candidates[0]

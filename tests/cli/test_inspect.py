@@ -101,3 +101,12 @@ def test_the_module_runs_in_a_terminal_without_accents():
         check=True,
     )
     assert rb"\u5317\u4eac" in result.stdout
+
+
+def test_the_users_own_words_are_not_respelled(tmp_path):
+    path = tmp_path / "my seed=1 run.csv"
+    path.write_text("max_jump,it's total=3\n1,2")
+    message = CliRunner().invoke(main, ["inspect", str(path)]).stderr
+    assert "my seed=1 run.csv: " in message
+    assert """'max_jump', "it's total=3"? Choose it, as in --total 'max_jump', """ in message
+    assert message.endswith("with --cumulative.\n")

@@ -5,30 +5,29 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.options import Options
+from bdd.data.tables.roles import Roles
+from bdd.data.tables.running import difference, numeric_clock, read_times
+from bdd.data.tables.table import Table, blank, categorical
+from bdd.data.tables.values import Cells, NumberReader, Numbers, flags, labels, remedy
 from bdd.errors import InputError
-from bdd.files.grid import blank, categorical
-from bdd.files.header import Layout
-from bdd.files.options import Options
-from bdd.files.roles import Roles
-from bdd.files.running import difference, numeric_clock, read_times
-from bdd.files.values import Cells, NumberReader, Numbers, flags, labels, remedy
-from bdd.files.wording import count, option
+from bdd.wording import count, option
 
 _LARGEST_WHOLE = 2**53
 
 
 def assemble(
-    body: pd.DataFrame, sep: str | None, layout: Layout, roles: Roles, options: Options, notes: list[str]
+    body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
 ) -> pd.DataFrame:
     """One row for each observation or class, indexed by line."""
-    numbers = NumberReader(body, sep, options, notes)
-    columns = _long_columns(body, layout, roles)
-    keys = {name: _long_column(body, layout, roles, position) for name, position in roles.by.items()}
+    numbers = NumberReader(body, table.sep, options, notes)
+    columns = _long_columns(body, table, roles)
+    keys = {name: _long_column(body, table, roles, position) for name, position in roles.by.items()}
     frame = pd.DataFrame(
         {name: labels(key) for name, key in keys.items()}, index=columns["total"].cells.index
     )
     if roles.periods:
-        titles = pd.Categorical([layout.title(position) for position in roles.periods])
+        titles = pd.Categorical([table.title(position) for position in roles.periods])
         frame["period"] = titles[np.tile(np.arange(len(titles)), len(body))]
     found = {
         role: flags(column) if role == "censored" else numbers.read(column, whole=role == "frequency")
@@ -67,24 +66,24 @@ def _row_numbers(frame: pd.DataFrame, drop: np.ndarray, by: list[str], keys: dic
     return pd.Series(places.to_numpy(float)[~drop], index=frame.index)
 
 
-def _long_columns(body: pd.DataFrame, layout: Layout, roles: Roles) -> dict[str, Cells]:
+def _long_columns(body: pd.DataFrame, table: Table, roles: Roles) -> dict[str, Cells]:
     columns = {}
     if roles.periods:
         stacked = body[roles.periods].astype(object).to_numpy().ravel()
         stacked = np.where(pd.isna(stacked), "", stacked)
         cells = pd.Series(categorical(stacked), index=body.index.repeat(len(roles.periods)))
-        columns["total"] = Cells(cells, [layout.shown(position) for position in roles.periods])
+        columns["total"] = Cells(cells, [table.shown(position) for position in roles.periods])
     for role in ("total", "cumulative", "exposure", "frequency", "censored", "time"):
         if role in roles.single:
             columns["total" if role == "cumulative" else role] = _long_column(
-                body, layout, roles, roles.single[role]
+                body, table, roles, roles.single[role]
             )
     return columns
 
 
-def _long_column(body: pd.DataFrame, layout: Layout, roles: Roles, position: int) -> Cells:
+def _long_column(body: pd.DataFrame, table: Table, roles: Roles, position: int) -> Cells:
     cells = body[position]
-    return Cells(cells.repeat(len(roles.periods)) if roles.periods else cells, [layout.shown(position)])
+    return Cells(cells.repeat(len(roles.periods)) if roles.periods else cells, [table.shown(position)])
 
 
 def _unlabelled(keys: dict[str, Cells], rows: int, options: Options, notes: list[str]) -> np.ndarray:

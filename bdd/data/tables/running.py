@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.process import increments
+from bdd.data.tables.cells import number, plain
+from bdd.data.tables.dates import holds_dates, read_dates
+from bdd.data.tables.options import Options
+from bdd.data.tables.values import Cells, NumberReader
 from bdd.errors import InputError
-from bdd.files.cells import number, plain
-from bdd.files.dates import holds_dates, read_dates
-from bdd.files.options import Options
-from bdd.files.values import Cells, NumberReader
-from bdd.files.wording import lines, option
+from bdd.wording import lines, option
 
 
 def read_times(

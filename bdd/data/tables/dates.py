@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.cells import is_date, is_missing, plain
+from bdd.data.tables.table import distinct
+from bdd.data.tables.values import Cells
 from bdd.errors import InputError
-from bdd.files.cells import is_date, is_missing, plain
-from bdd.files.grid import distinct
-from bdd.files.values import Cells
-from bdd.files.wording import option, quote
+from bdd.wording import option, quote
 
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")

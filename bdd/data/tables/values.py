@@ -10,11 +10,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.cells import is_date, is_missing, number, open_class, plain
+from bdd.data.tables.options import Options
+from bdd.data.tables.table import HEAD_ROWS, distinct
 from bdd.errors import InputError
-from bdd.files.cells import is_date, is_missing, number, open_class, plain
-from bdd.files.grid import HEAD_ROWS, distinct
-from bdd.files.options import Options
-from bdd.files.wording import count, option, quote
+from bdd.wording import count, option, quote
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _FLAGS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja", "oui"], 1.0)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.cells import is_date, is_missing, is_number, key, number, plain
+from bdd.data.tables.options import Options
+from bdd.data.tables.table import Row, blank, blank_rows, distinct, row_at
 from bdd.errors import InputError
-from bdd.files.cells import is_date, is_missing, is_number, key, number, plain
-from bdd.files.grid import Row, blank, blank_rows, distinct, row_at
-from bdd.files.options import Options
-from bdd.files.wording import lines, option, quote
+from bdd.wording import lines, option, quote
 
 _SUM = (
     "totals?|totale|totaal|totalt|sum|summe|summa|suma|somme|gesamt|insgesamt|razem|"

@@ -7,46 +7,45 @@ import re
 import numpy as np
 import pandas as pd
 
+from bdd.data.tables.cells import bare_key, is_number, open_class, plain
+from bdd.data.tables.options import Options
+from bdd.data.tables.roles import Roles
+from bdd.data.tables.table import Table
 from bdd.errors import InputError
-from bdd.files.cells import bare_key, is_number, open_class, plain
-from bdd.files.header import Layout
-from bdd.files.options import Options
-from bdd.files.roles import Roles
-from bdd.files.source import looks_garbled
-from bdd.files.wording import count, option, quote
+from bdd.wording import count, option, quote
 
 _COUNT_HEADER = re.compile(r"n|counts?|number|observed|obs|weights?|cases|(n|no|num|number)of.*|.*freq.*")
 # This many totals hardly ever rise without a single fall by chance.
 _LONG_RISE = 10
 
 
-def check_frequency(frame: pd.DataFrame, layout: Layout, roles: Roles, options: Options) -> None:
+def check_frequency(frame: pd.DataFrame, table: Table, roles: Roles, options: Options) -> None:
     """Ask whether this is a frequency table, where its headers and its rows disagree."""
     if "frequency" in options.roles or "total" not in roles.single:
         return
     if "frequency" in roles.single:
         # To an actuary, a column called frequency holds the number or the rate of claims.
-        choice = layout.choice(roles.single["frequency"])
+        choice = table.choice(roles.single["frequency"])
         repeated = frame.drop(columns="frequency").duplicated().to_numpy() & frame["total"].notna().to_numpy()
         fraction = (frame["frequency"] % 1 > 0).to_numpy()
         for odd, sign in ((fraction, "is not a whole number"), (repeated, "is for a total listed before")):
             if odd.any():
                 raise InputError(
-                    f"Does {layout.shown(roles.single['frequency'])} say how many observations share each "
+                    f"Does {table.shown(roles.single['frequency'])} say how many observations share each "
                     f"row? On line {frame.index[odd.argmax()]} it {sign}. If it does, pass "
                     f"{option('frequency', choice)} (with any {option('exposure')} or {option('by')}), and "
                     f"if not, {option('ignore', choice)}."
                 )
         return
     for position in roles.unused:
-        named = _COUNT_HEADER.fullmatch(bare_key(layout.names[position]))
-        cells = layout.cells(position)
+        named = _COUNT_HEADER.fullmatch(bare_key(table.names[position]))
+        cells = table.cells(position)
         if "total" not in options.roles and cells and is_number(cells[-1]) and open_class(plain(cells[-1])):
             raise InputError(
-                f"{layout.shown(position)} ends in the class {quote(cells[-1])}, as the totals of a "
-                f"frequency table do. If it is one, pass {option('total', layout.choice(position))} and "
-                f"{option('frequency', layout.choice(roles.values[0]))}, and if not, "
-                f"{option('ignore', layout.choice(position))}."
+                f"{table.shown(position)} ends in the class {quote(cells[-1])}, as the totals of a "
+                f"frequency table do. If it is one, pass {option('total', table.choice(position))} and "
+                f"{option('frequency', table.choice(roles.values[0]))}, and if not, "
+                f"{option('ignore', table.choice(position))}."
             )
         if (
             not cells
@@ -60,22 +59,11 @@ def check_frequency(frame: pd.DataFrame, layout: Layout, roles: Roles, options: 
             len(totals) > 3 and position > roles.single["total"] and (totals == np.arange(len(totals))).all()
         )
         if classes or (named and (np.diff(totals[:3]) > 0).all()):
-            choice = layout.choice(position)
+            choice = table.choice(position)
             raise InputError(
-                f"Each total is listed once, as in a frequency table. If {layout.shown(position)} says how "
+                f"Each total is listed once, as in a frequency table. If {table.shown(position)} says how "
                 f"often it was observed, pass {option('frequency', choice)}, and if not, "
                 f"{option('ignore', choice)}."
-            )
-
-
-def check_labels(frame: pd.DataFrame, roles: Roles) -> None:
-    """Refuse series names that Windows-1252 has turned into nonsense."""
-    for name in roles.by:
-        for label in filter(looks_garbled, frame[name].unique()):
-            raise InputError(
-                f"The file is not UTF-8, and as Windows-1252 one of its series is called {quote(label)}. "
-                f"Pass its encoding, such as {option('encoding', 'cp1251')} for Cyrillic, 'gbk' for "
-                "Chinese, 'cp932' for Japanese or 'cp949' for Korean, or save it as UTF-8."
             )
 
 

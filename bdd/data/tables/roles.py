@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from bdd.data.tables.cells import bare_key, is_date, is_missing, is_number, is_period
+from bdd.data.tables.margins import MEAN_LABEL, SUM_LABEL
+from bdd.data.tables.options import Options
+from bdd.data.tables.table import Table, locate
 from bdd.errors import InputError
-from bdd.files.cells import bare_key, is_date, is_missing, is_number, is_period
-from bdd.files.header import Layout, locate
-from bdd.files.margins import MEAN_LABEL, SUM_LABEL
-from bdd.files.options import Options
-from bdd.files.wording import count, listing, option, quote
+from bdd.wording import commas, count, option, quote
 
 _HEADERS = {
     "total": ("total", "totals"),
@@ -66,31 +66,31 @@ class Roles:
         self.unused.remove(position)
 
 
-def assign(layout: Layout, options: Options, notes: list[str]) -> Roles:
+def assign(table: Table, options: Options, notes: list[str]) -> Roles:
     """Follow the options, then the headers, and ask where neither settles it."""
-    roles = _chosen(layout, options)
-    if _is_row_names(layout) and 0 in roles.unused:
+    roles = _chosen(table, options)
+    if _is_row_names(table) and 0 in roles.unused:
         roles.unused.remove(0)
         notes.append("Column 1 has no header and never repeats, so it is taken for row names.")
     if "cumulative" in roles.single:
-        _find_time(layout, roles, notes)
+        _find_time(table, roles, notes)
         if options.wide:
             raise InputError(f"{option('wide')} does not go with {option('cumulative')}. Drop one.")
     else:
-        wide = _is_wide(layout, roles, options, notes)
+        wide = _is_wide(table, roles, options, notes)
         for role in ["exposure"] if wide else _HEADERS:
-            _take_by_header(role, layout, roles, notes)
+            _take_by_header(role, table, roles, notes)
         if wide:
-            _find_periods(layout, roles)
+            _find_periods(table, roles)
         elif "total" not in roles.single:
-            _find_total(layout, roles, notes)
-        _ask_about_near_names(layout, roles)
+            _find_total(table, roles, notes)
+        _ask_about_near_names(table, roles)
     if roles.unused:
-        notes.append(f"Did not use {listing(map(layout.shown, roles.unused))}.")
+        notes.append(f"Did not use {commas(map(table.shown, roles.unused))}.")
     return roles
 
 
-def _chosen(layout: Layout, options: Options) -> Roles:
+def _chosen(table: Table, options: Options) -> Roles:
     roles = Roles()
     taken: dict[int, str] = {}
     asked = [
@@ -99,7 +99,7 @@ def _chosen(layout: Layout, options: Options) -> Roles:
         *(("ignore", c) for c in options.ignore),
     ]
     for role, choice in asked:
-        position = locate(role, choice, layout.names)
+        position = locate(role, choice, table.names)
         if position in taken:
             raise InputError(
                 f"{taken[position]} and {option(role, choice)} are the same column. Give each column one "
@@ -108,7 +108,7 @@ def _chosen(layout: Layout, options: Options) -> Roles:
         taken[position] = option(role, choice)
         if role == "by":
             # The caller's own spelling, so that the same `by` also works on the result.
-            name = choice if choice in options.names else layout.title(position)
+            name = choice if choice in options.names else table.title(position)
             if name in (*_HEADERS, "line", *roles.by):
                 raise InputError(
                     f"The result needs the name {quote(name)} for another column. Rename this one."
@@ -116,81 +116,81 @@ def _chosen(layout: Layout, options: Options) -> Roles:
             roles.by[str(name)] = position
         elif role != "ignore":
             roles.single[role] = position
-    roles.unused = [p for p, name in enumerate(layout.names) if p not in taken and (name or layout.cells(p))]
+    roles.unused = [p for p, name in enumerate(table.names) if p not in taken and (name or table.cells(p))]
     return roles
 
 
-def _is_row_names(layout: Layout) -> bool:
-    cells = layout.cells(0)
-    return not layout.names[0] and any(layout.names) and len(set(cells)) == len(cells) == len(layout.sample)
+def _is_row_names(table: Table) -> bool:
+    cells = table.cells(0)
+    return not table.names[0] and any(table.names) and len(set(cells)) == len(cells) == len(table.sample)
 
 
-def _take_by_header(role: str, layout: Layout, roles: Roles, notes: list[str]) -> None:
-    found = [position for position in roles.unused if bare_key(layout.names[position]) in _HEADERS[role]]
+def _take_by_header(role: str, table: Table, roles: Roles, notes: list[str]) -> None:
+    found = [position for position in roles.unused if bare_key(table.names[position]) in _HEADERS[role]]
     if role in roles.single or not found:
         return
     if len(found) > 1:
         raise InputError(
-            f"Columns {listing(position + 1 for position in found)} could each be the {role}. "
+            f"Columns {commas(position + 1 for position in found)} could each be the {role}. "
             f"Choose one, as in {option(role, found[0] + 1)}."
         )
     roles.take(role, found[0])
     if role != "total":
-        notes.append(f"Took {layout.shown(found[0])} as the {role} column, because of its name.")
+        notes.append(f"Took {table.shown(found[0])} as the {role} column, because of its name.")
 
 
-def _ask_about_near_names(layout: Layout, roles: Roles) -> None:
+def _ask_about_near_names(table: Table, roles: Roles) -> None:
     """Leaving out a column such as 'exposure_days' would change the answer, so the user must decide."""
     for role, stem in (("exposure", "expos"), ("censored", "censor")):
         for position in roles.unused if role not in roles.single else ():
-            numbers = role == "censored" or any(map(is_number, layout.cells(position)))
-            if numbers and stem in bare_key(layout.names[position]):
-                choice = layout.choice(position)
+            numbers = role == "censored" or any(map(is_number, table.cells(position)))
+            if numbers and stem in bare_key(table.names[position]):
+                choice = table.choice(position)
                 raise InputError(
-                    f"Is {layout.shown(position)} the {role} column? Pass {option(role, choice)} if so, or "
+                    f"Is {table.shown(position)} the {role} column? Pass {option(role, choice)} if so, or "
                     f"else {option('ignore', choice)}."
                 )
 
 
-def _may_hold_numbers(layout: Layout, position: int) -> bool:
-    cells = layout.cells(position)
+def _may_hold_numbers(table: Table, position: int) -> bool:
+    cells = table.cells(position)
     return any(map(is_number, cells)) or all(
         is_missing(cell) or cell.startswith(("#", "=")) for cell in cells
     )
 
 
-def _find_total(layout: Layout, roles: Roles, notes: list[str]) -> None:
-    candidates = [position for position in roles.unused if _may_hold_numbers(layout, position)]
+def _find_total(table: Table, roles: Roles, notes: list[str]) -> None:
+    candidates = [position for position in roles.unused if _may_hold_numbers(table, position)]
     if len(candidates) != 1:
-        raise InputError(_which_column(layout, roles, candidates))
+        raise InputError(_which_column(table, roles, candidates))
     position = candidates[0]
-    if _RUNNING.search(layout.names[position]):
+    if _RUNNING.search(table.names[position]):
         raise InputError(
-            f"Is {layout.shown(position)} a running total? If so pass "
-            f"{option('cumulative', layout.choice(position))}, and if each row stands alone, "
-            f"{option('total', layout.choice(position))}."
+            f"Is {table.shown(position)} a running total? If so pass "
+            f"{option('cumulative', table.choice(position))}, and if each row stands alone, "
+            f"{option('total', table.choice(position))}."
         )
     roles.take("total", position)
-    if layout.names[position]:
-        notes.append(f"Took {layout.shown(position)} as the totals: no other column could hold them.")
+    if table.names[position]:
+        notes.append(f"Took {table.shown(position)} as the totals: no other column could hold them.")
 
 
-def _which_column(layout: Layout, roles: Roles, candidates: list[int]) -> str:
+def _which_column(table: Table, roles: Roles, candidates: list[int]) -> str:
     if not candidates:
         return (
             "No column of numbers is left for the totals among "
-            f"{listing(map(layout.shown, range(len(layout.names))))}. Name it with {option('total')}; if "
+            f"{commas(map(table.shown, range(len(table.names))))}. Name it with {option('total')}; if "
             f"the columns are cut wrongly, pass {option('sep')}."
         )
     message = (
-        f"Which column holds the totals: {listing(map(layout.shown, candidates))}? "
-        f"Choose it, as in {option('total', layout.choice(candidates[0]))}"
+        f"Which column holds the totals: {commas(map(table.shown, candidates))}? "
+        f"Choose it, as in {option('total', table.choice(candidates[0]))}"
     )
-    if len(_period_columns(layout, roles)) > 2:
+    if len(_period_columns(table, roles)) > 2:
         return f"{message}. If each row is a series, name the column that labels it with {option('by')}."
-    if not any(layout.names) and len(layout.sample) == 1:
+    if not any(table.names) and len(table.sample) == 1:
         return f"{message}. If they all do, pass {option('wide', True)} and {option('header', 0)}."
-    if not any(layout.names) and len(candidates) == 2:
+    if not any(table.names) and len(candidates) == 2:
         return (
             f"{message}, with {option('exposure', candidates[1] + 1)} or "
             f"{option('frequency', candidates[1] + 1)} for the other. If each line is one number with a "
@@ -199,17 +199,17 @@ def _which_column(layout: Layout, roles: Roles, candidates: list[int]) -> str:
     return f"{message}, or name a running total with {option('cumulative')}."
 
 
-def _find_time(layout: Layout, roles: Roles, notes: list[str]) -> None:
+def _find_time(table: Table, roles: Roles, notes: list[str]) -> None:
     if "time" in roles.single:
         return
-    dated = [p for p in roles.unused if 2 * sum(map(is_date, layout.cells(p))) > len(layout.sample)]
+    dated = [p for p in roles.unused if 2 * sum(map(is_date, table.cells(p))) > len(table.sample)]
     if len(dated) == 1:
         roles.take("time", dated[0])
-        notes.append(f"Took {layout.shown(dated[0])} as the times: it is the only column of dates.")
+        notes.append(f"Took {table.shown(dated[0])} as the times: it is the only column of dates.")
     elif roles.unused:
-        suggestion = layout.choice((dated or roles.unused)[0])
+        suggestion = table.choice((dated or roles.unused)[0])
         raise InputError(
-            f"Which column holds the times of the running total: {listing(map(layout.shown, roles.unused))}? "
+            f"Which column holds the times of the running total: {commas(map(table.shown, roles.unused))}? "
             f"Choose it, as in {option('time', suggestion)}. If rows are one unit of time apart, "
             f"leave the other columns out, as in {option('ignore', suggestion)}."
         )
@@ -217,56 +217,56 @@ def _find_time(layout: Layout, roles: Roles, notes: list[str]) -> None:
         notes.append("There is no column of times, so rows are taken to be one unit of exposure apart.")
 
 
-def _period_columns(layout: Layout, roles: Roles) -> list[int]:
-    return [position for position in roles.unused if is_period(layout.names[position])]
+def _period_columns(table: Table, roles: Roles) -> list[int]:
+    return [position for position in roles.unused if is_period(table.names[position])]
 
 
-def _is_wide(layout: Layout, roles: Roles, options: Options, notes: list[str]) -> bool:
+def _is_wide(table: Table, roles: Roles, options: Options, notes: list[str]) -> bool:
     clash = next((role for role in ("total", "frequency", "censored") if role in roles.single), None)
     if options.wide:
         if clash:
             raise InputError(
                 f"{option(clash)} does not go with {option('wide')}, where every period holds totals."
             )
-        if not roles.by and len(layout.sample) > 1:
+        if not roles.by and len(table.sample) > 1:
             raise InputError(
                 f"Each row of a wide table is a series. Name the column that labels it with {option('by')}."
             )
         return True
-    periods = _period_columns(layout, roles)
+    periods = _period_columns(table, roles)
     if options.wide is not None or clash or len(periods) < 3:
         return False
-    totals = [position for position in roles.unused if bare_key(layout.names[position]) in _HEADERS["total"]]
+    totals = [position for position in roles.unused if bare_key(table.names[position]) in _HEADERS["total"]]
     if totals:
         raise InputError(
-            f"Are the totals in {layout.shown(totals[0])}, or in {listing(map(layout.shown, periods))} with "
-            f"a series in each row? Pass {option('total', layout.choice(totals[0]))}, or else "
+            f"Are the totals in {table.shown(totals[0])}, or in {commas(map(table.shown, periods))} with "
+            f"a series in each row? Pass {option('total', table.choice(totals[0]))}, or else "
             f"{option('wide', True)}."
         )
     if roles.by:
         notes.append(
             f"Read as a wide table: a series in each row, over {count(len(periods), 'period')} from "
-            f"{layout.shown(periods[0])} to {layout.shown(periods[-1])}."
+            f"{table.shown(periods[0])} to {table.shown(periods[-1])}."
         )
     return bool(roles.by)
 
 
-def _find_periods(layout: Layout, roles: Roles) -> None:
+def _find_periods(table: Table, roles: Roles) -> None:
     numeric = [
         position
         for position in roles.unused
-        if _may_hold_numbers(layout, position)
-        and not (SUM_LABEL.fullmatch(layout.names[position]) or MEAN_LABEL.fullmatch(layout.names[position]))
+        if _may_hold_numbers(table, position)
+        and not (SUM_LABEL.fullmatch(table.names[position]) or MEAN_LABEL.fullmatch(table.names[position]))
     ]
-    periods = _period_columns(layout, roles)
+    periods = _period_columns(table, roles)
     if 2 * len(periods) < len(numeric):
         periods = numeric
     # Names between the first period and the last are periods too, such as months in another language.
     periods = sorted({*periods, *(p for p in numeric if periods[0] < p < periods[-1])})
     if stray := [position for position in numeric if position not in periods]:
         raise InputError(
-            f"{layout.shown(stray[0])} holds numbers but is not named like the periods. Leave it out with "
-            f"{option('ignore', layout.choice(stray[0]))}, or name it like the others."
+            f"{table.shown(stray[0])} holds numbers but is not named like the periods. Leave it out with "
+            f"{option('ignore', table.choice(stray[0]))}, or name it like the others."
         )
     if not periods:
         raise InputError(f"The table has no columns of numbers to read with {option('wide')}.")

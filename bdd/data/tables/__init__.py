@@ -1,0 +1,1 @@
+"""What a table means, wherever it came from."""

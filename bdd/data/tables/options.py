@@ -1,0 +1,89 @@
+"""What the caller says about a table's meaning, checked before the table is opened."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from bdd.errors import InputError
+from bdd.wording import commas, option
+
+Choice = str | int
+ROLES = ("total", "cumulative", "time", "exposure", "frequency", "censored")
+BLANK_RULES = ("drop", "zero", "all-zero")
+_ALLOWED = {"blank": BLANK_RULES, "decimal": (".", ","), "wide": (True, False), "dayfirst": (True, False)}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Arguments of `bdd.read`. `roles` maps the roles that the caller assigned to their columns."""
+
+    roles: dict[str, Choice]
+    by: list[Choice]
+    ignore: list[Choice]
+    wide: bool | None
+    blank: str | None
+    start: Any
+    unit: Any
+    dayfirst: bool | None
+    footer: int | None
+    decimal: str | None
+
+    def __post_init__(self) -> None:
+        for name, allowed in _ALLOWED.items():
+            if getattr(self, name) not in (None, *allowed):
+                refuse(name, getattr(self, name), f"one of {commas(map(repr, allowed))}")
+        if self.footer is not None and not (is_integer(self.footer) and self.footer >= 0):
+            refuse("footer", self.footer, "a number of rows")
+        self._check_running_total()
+
+    @property
+    def names(self) -> list[str]:
+        """The names that the caller expects in the header. Digits may be positions, so are left out."""
+        choices = [*self.roles.values(), *self.by, *self.ignore]
+        return [choice for choice in choices if isinstance(choice, str) and not choice.strip().isdecimal()]
+
+    def _check_running_total(self) -> None:
+        if "cumulative" in self.roles:
+            for role in ("total", "exposure", "frequency", "censored"):
+                if role in self.roles:
+                    raise InputError(
+                        f"{option(role)} does not go with {option('cumulative')}, whose steps between "
+                        "times are the totals and exposures. Drop one."
+                    )
+            return
+        for name, value in (("time", self.roles.get("time")), ("start", self.start), ("unit", self.unit)):
+            if value is not None:
+                raise InputError(
+                    f"{option(name)} is for a running total: name its column with {option('cumulative')}. "
+                    f"If each row already holds the total of one period, drop {option(name)}."
+                )
+
+
+def refuse(name: str, value: Any, wanted: str) -> None:
+    raise InputError(f"{option(name, value)} is not allowed. Pass {wanted}.")
+
+
+def choice(name: str, value: Any) -> Choice:
+    """Check that `value` can stand for one column or sheet."""
+    if isinstance(value, str):
+        return value
+    if is_integer(value):
+        return int(value)
+    raise InputError(
+        f"{option(name)} takes a name, or a position counted from 1, not a {type(value).__name__}."
+    )
+
+
+def choices(name: str, value: Any) -> list[Choice]:
+    """No column, one or several, as a list."""
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return [choice(name, item) for item in (value if several else [value])]
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

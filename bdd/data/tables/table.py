@@ -1,0 +1,127 @@
+"""The plain table, and ways to look into it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.tables.cells import bare_key, key
+from bdd.data.tables.options import Choice
+from bdd.errors import InputError
+from bdd.wording import commas, option, quote
+
+HEAD_ROWS = 500
+
+
+class Row(NamedTuple):
+    """A row's stripped cells, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    def cell(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A plain table: named columns of cells, which mean nothing yet.
+
+    Attributes
+    ----------
+    names
+        A name for each column, '' where it has none.
+    sample
+        The first rows of data.
+    body
+        Gives all rows, indexed by line, when told which columns are needed as numbers and as text.
+    sep
+        The character that stood between cells, if any: a hint to the decimal mark.
+    """
+
+    names: list[str]
+    sample: list[Row]
+    body: Callable[[Collection[int], Collection[int]], pd.DataFrame]
+    sep: str | None
+
+    def title(self, position: int) -> str:
+        return self.names[position] or f"column {position + 1}"
+
+    def shown(self, position: int) -> str:
+        return quote(self.names[position]) if self.names[position] else self.title(position)
+
+    def choice(self, position: int) -> Choice:
+        """What a user would type to choose this column."""
+        name = self.names[position]
+        return name if name and self.names.count(name) == 1 else position + 1
+
+    def cells(self, position: int) -> list[str]:
+        return [row.cell(position) for row in self.sample if row.cell(position)]
+
+
+def locate(name: str, choice: Choice, titles: list[str], noun: str = "column") -> int:
+    """The position that the option `name` chooses among `titles`: by name if it can, else counting from 1."""
+    if isinstance(choice, str):
+        for form in (str.strip, key, bare_key):
+            found = [
+                position for position, title in enumerate(titles) if title and form(title) == form(choice)
+            ]
+            if len(found) == 1 and (form is not bare_key or bare_key(choice) == key(choice)):
+                return found[0]
+            if len(found) > 1:
+                raise InputError(
+                    f"{option(name, choice)} matches the {noun}s {commas(p + 1 for p in found)}. "
+                    f"Choose by position, as in {option(name, found[0] + 1)}."
+                )
+    if str(choice).strip().isdecimal() and 1 <= int(choice) <= len(titles):
+        return int(choice) - 1
+    if not any(titles):
+        raise InputError(
+            f"{option(name, choice)} matches no {noun}, and no header was found. Pass a position from 1 to "
+            f"{len(titles)}, or the header's line with {option('header')}."
+        )
+    raise InputError(
+        f"{option(name, choice)} matches no {noun}. Pass one of {commas(quote(t) for t in titles if t)}, "
+        f"or a position from 1 to {len(titles)}."
+    )
+
+
+def categorical(values: np.ndarray) -> pd.Categorical:
+    """Unlike the constructor, this does not sort, so text and numbers may mix."""
+    codes, distinct = pd.factorize(values)
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
+
+
+def distinct(cells: pd.Series) -> tuple[list[str | float], np.ndarray]:
+    """The distinct cells of a categorical column, and each row's position among them."""
+    return cells.cat.categories.tolist(), cells.cat.codes.to_numpy()
+
+
+def blank(cells: pd.Series) -> np.ndarray:
+    """Which cells of a column hold nothing but spaces."""
+    if cells.dtype.kind == "f":
+        return np.isnan(cells.to_numpy())
+    values, codes = distinct(cells)
+    return np.array([isinstance(value, str) and not value.strip() for value in values], bool)[codes]
+
+
+def blank_rows(body: pd.DataFrame) -> np.ndarray:
+    empty = np.ones(len(body), bool)
+    for column in body:
+        empty &= blank(body[column])
+        if not empty.any():
+            break
+    return empty
+
+
+def row_at(body: pd.DataFrame, position: int) -> Row:
+    cells = (body[column].iloc[position] for column in body)
+    return Row(int(body.index[position]), ["" if pd.isna(cell) else str(cell).strip() for cell in cells])
