@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bdd.data.tables.options import Choice, Options, is_integer, refuse
+from bdd.data.tables.options import Choice, Options, refuse
 
 # Names for the separators that are awkward to type in a shell.
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -17,7 +17,5 @@ class FileOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.header is not None and not (is_integer(self.header) and self.header >= 0):
-            refuse("header", self.header, "a line number, or 0 for no header")
         if self.sep not in (None, *"\t ,;|:~^!&"):
             refuse("sep", self.sep, "'tab', 'space' or one of , ; | : ~ ^ ! &")

@@ -9,6 +9,7 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
+from bdd.data.scalars import whole_number
 from bdd.data.tables.meaning import interpret
 from bdd.data.tables.options import ROLES, choice, choices
 from bdd.errors import InputError
@@ -124,8 +125,8 @@ def read(
         unit=unit,
         dayfirst=dayfirst,
         sheet=None if sheet is None else choice("sheet", sheet),
-        header=header,
-        footer=footer,
+        header=None if header is None else whole_number("header", header, least=0),
+        footer=None if footer is None else whole_number("footer", footer, least=0),
         sep=SEPARATOR_NAMES.get(str(sep), sep),
         decimal=decimal,
         encoding=encoding,
@@ -135,10 +136,8 @@ def read(
     try:
         grid, encoding_assumed = _open(source, options, notes)
         frame = interpret(find_table(grid, options, notes), options, notes)
-        if encoding_assumed:
-            refuse_garbled(
-                label for name in frame.columns[: len(options.by)] for label in frame[name].unique()
-            )
+        for key in frame.columns[: len(options.by)] if encoding_assumed else ():
+            refuse_garbled(frame[key].unique())
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
     frame.attrs["source"] = name

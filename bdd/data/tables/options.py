@@ -35,8 +35,6 @@ class Options:
         for name, allowed in _ALLOWED.items():
             if getattr(self, name) not in (None, *allowed):
                 refuse(name, getattr(self, name), f"one of {commas(map(repr, allowed))}")
-        if self.footer is not None and not (is_integer(self.footer) and self.footer >= 0):
-            refuse("footer", self.footer, "a number of rows")
         self._check_running_total()
 
     @property
@@ -70,7 +68,7 @@ def choice(name: str, value: Any) -> Choice:
     """Check that `value` can stand for one column or sheet."""
     if isinstance(value, str):
         return value
-    if is_integer(value):
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
     raise InputError(
         f"{option(name)} takes a name, or a position counted from 1, not a {type(value).__name__}."
@@ -83,7 +81,3 @@ def choices(name: str, value: Any) -> list[Choice]:
         return []
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return [choice(name, item) for item in (value if several else [value])]
-
-
-def is_integer(value: Any) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
