@@ -13,6 +13,8 @@ from bdd.data.columns import Column, column
 from bdd.errors import InputError
 
 MAX_ROWS = 20_000_000
+WHAT_EXPOSURE_IS = "An exposure is a length of time, an area or a dose: correct it."
+_SAME_EXPOSURE = 1e-9  # differences of equally spaced times agree only up to rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Observations:
     ----------
     totals, exposure, censored, frequency : (cells,)
         `frequency` counts the observations in a cell. It is 0 where a frequency table lists an empty class.
+        `totals` are int64, or float64 if real values were asked for. Exposures that all agree up to
+        rounding are held as one number.
     row_cell : (rows,)
         The cell of each input row, so that ``totals[row_cell]`` restores the input.
     row_frequency : (rows,) or None
@@ -35,9 +39,11 @@ class Observations:
         Further columns of the input, such as those that a rate depends on.
     doubts
         A sentence for each way in which the input may have been misread.
+    name
+        What messages call the totals.
     """
 
-    totals: NDArray[np.int64]
+    totals: NDArray[Any]
     exposure: NDArray[np.float64]
     censored: NDArray[np.bool_]
     frequency: NDArray[np.int64]
@@ -47,11 +53,17 @@ class Observations:
     time: pd.DatetimeIndex | None = None
     columns: pd.DataFrame | None = None
     doubts: tuple[str, ...] = ()
+    name: str = "totals"
 
     @property
     def n(self) -> int:
         """The number of observations."""
         return int(self.frequency.sum())
+
+    @property
+    def zeros(self) -> int:
+        """The number of observations of a positive exposure whose total is zero."""
+        return int(self.frequency[self.informative & (self.totals == 0)].sum())
 
     @property
     def informative(self) -> NDArray[np.bool_]:
@@ -65,6 +77,8 @@ class Observations:
     @property
     def mean_exposure(self) -> float:
         """The mean of the positive exposures: the unit in which priors are stated."""
+        if self.equal_exposure:
+            return float(self.exposure[self.informative.argmax()])
         return self.total_exposure / int(self.frequency[self.informative].sum())
 
     @property
@@ -77,6 +91,40 @@ class Observations:
         """The cell of each of the `n` observations, in input order."""
         return self.row_cell if self.row_frequency is None else np.repeat(self.row_cell, self.row_frequency)
 
+    def informative_part(self) -> Observations:
+        """Only the informative cells. Rows keep their places, and the others' `row_cell` is -1."""
+        keep = self.informative
+        if keep.all():
+            return self
+        cells = {name: getattr(self, name)[keep] for name in ("totals", "exposure", "censored", "frequency")}
+        position = np.where(keep, keep.cumsum(dtype=np.int32) - 1, -1)
+        return replace(self, row_cell=position[self.row_cell], **cells)
+
+    def refuse(self, bad: NDArray[np.bool_], problem: str, remedy: str, *, of: str = "totals") -> None:
+        """Raise `InputError` about the first observed input row among the `bad` cells, if there is one."""
+        if (bad := bad & self.informative).any():
+            values = getattr(self, of)
+            whole = np.abs(values).max() < 2**53 and (values % 1 == 0).all()
+            shown = (values.astype(np.int64) if whole else values)[self.row_cell]
+            rows = Column(self.name if of == "totals" else of, shown, self.index)
+            rows.refuse(self._observed_rows(bad), problem, remedy)
+
+    def require_equal_exposure(self, method: str, remedy: str) -> None:
+        """Refuse the first row whose exposure differs, on behalf of `method`."""
+        if not self.equal_exposure:
+            first = self.exposure[self.row_cell[self._observed_rows(self.informative).argmax()]]
+            problem = f"but the first is {first:g}, and {method} needs equal exposures"
+            self.refuse(~same_exposure(self.exposure, first), problem, remedy, of="exposure")
+
+    def _observed_rows(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        rows = np.append(cells, False)[self.row_cell]
+        return rows if self.row_frequency is None else rows & (self.row_frequency > 0)
+
+
+def same_exposure(exposure: NDArray[Any], other: float) -> NDArray[np.bool_]:
+    """Which exposures equal `other`, up to the rounding in differences of times."""
+    return np.abs(exposure - other) <= _SAME_EXPOSURE * other
+
 
 def observe(
     totals: Any,
@@ -86,8 +134,11 @@ def observe(
     *,
     signed: bool = False,
     max_total: int | None = None,
+    real: bool = False,
+    max_rows: float = MAX_ROWS,
+    name: str = "totals",
 ) -> Observations:
-    """Check and compress the data arguments of `bdd.fit`.
+    """Check and compress the data of a fit or an estimator.
 
     Parameters
     ----------
@@ -98,8 +149,12 @@ def observe(
         A value for each row, or one for all.
     signed
         Whether negative totals are allowed.
-    max_total
-        The largest absolute total to accept.
+    max_total, max_rows
+        The largest absolute total, and the most rows, to accept.
+    real
+        Whether totals may be any real numbers. They are then held as floats.
+    name
+        What messages call the totals.
 
     Examples
     --------
@@ -111,15 +166,16 @@ def observe(
         totals, exposure, frequency, censored = frame_columns(
             totals, exposure=exposure, frequency=frequency, censored=censored
         )
-    _refuse_too_many(totals)
-    total_column = column("totals", totals)
-    values = _checked_totals(total_column, signed, max_total)
+    _refuse_too_many(totals, max_rows)
+    total_column = column(name, totals)
+    values = _checked_totals(total_column, signed, max_total, real)
     counts = None if frequency is None else checked_frequency(column("frequency", frequency, total_column))
     flags = None if censored is None else checked_censored(column("censored", censored, total_column))
     exposures = None
     if exposure is not None:
         exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
-    return replace(_compress(values, exposures, counts, flags), index=total_column.labels)
+    data = replace(_compress(values, exposures, counts, flags), index=total_column.labels, name=name)
+    return replace(data, totals=data.totals.astype(np.float64)) if real else data
 
 
 def frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
@@ -136,21 +192,24 @@ def frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
     return [frame["total"], *(frame.get(name, value) for name, value in given.items())]
 
 
-def _refuse_too_many(totals: Any) -> None:
+def _refuse_too_many(totals: Any, limit: float) -> None:
     try:
         rows = len(totals)
     except TypeError:
         return
-    if rows > MAX_ROWS:
+    if rows > limit:
         raise InputError(
-            f"totals has {rows:,} rows, and the limit is {MAX_ROWS:,}. "
+            f"totals has {rows:,} rows, and the limit is {limit:,}. "
             "Count equal rows first, and pass the counts as frequency."
         )
 
 
-def _checked_totals(totals: Column, signed: bool, max_total: int | None) -> NDArray[np.int64]:
-    values = totals.whole("Totals are counts: express them in a unit that makes them whole.")
-    low, high = int(values.min()), int(values.max())
+def _checked_totals(totals: Column, signed: bool, max_total: int | None, real: bool) -> NDArray[Any]:
+    if real:
+        values = totals.values.astype(np.int64 if totals.values.dtype.kind == "i" else np.float64, copy=False)
+    else:
+        values = totals.whole("Totals are counts: express them in a unit that makes them whole.")
+    low, high = values.min().item(), values.max().item()
     if low < 0 and not signed:
         totals.refuse(
             values < 0,
@@ -158,7 +217,7 @@ def _checked_totals(totals: Column, signed: bool, max_total: int | None) -> NDAr
             "Correct it, or allow negative jump sizes with min_jump, such as min_jump=-3.",
         )
     if max_total is not None and max(high, -low) > max_total:
-        divisor = int(np.gcd.reduce(values))
+        divisor = 1 if real else int(np.gcd.reduce(values))
         totals.refuse(
             np.abs(values) > max_total,
             f"beyond the limit of {max_total:,}",
@@ -194,9 +253,7 @@ def checked_exposure(
     exposure: Column, totals: Column, counts: NDArray[np.int64] | None
 ) -> NDArray[np.float64]:
     values = exposure.values.astype(np.float64, copy=False)
-    exposure.refuse(
-        values < 0, "which is negative", "An exposure is a length of time, an area or a dose: correct it."
-    )
+    exposure.refuse(values < 0, "which is negative", WHAT_EXPOSURE_IS)
     extreme = (values > 1e100) | ((values > 0) & (values < 1e-100))
     exposure.refuse(extreme, "which is too extreme to compute with", "Express exposures in another unit.")
     observed = np.True_ if counts is None else counts > 0
@@ -205,13 +262,15 @@ def checked_exposure(
         "but its exposure is zero, in which no event can happen",
         "Drop the row, or give it a positive exposure (add any background level to every exposure).",
     )
-    if not ((values > 0) & observed).any():
+    if not (used := (values > 0) & observed).any():
         raise InputError("exposure is zero in every row, so nothing was observed. Pass positive exposures.")
-    return values
+    first = values[used.argmax()]
+    ends = np.array([values.min(where=used, initial=first), values.max(where=used, initial=first)])
+    return np.where(used, first, values) if ends[0] < ends[1] and same_exposure(ends, first).all() else values
 
 
 def _compress(
-    totals: NDArray[np.int64],
+    totals: NDArray[Any],
     exposure: NDArray[np.float64] | None,
     counts: NDArray[np.int64] | None,
     flags: NDArray[np.bool_] | None,
@@ -238,10 +297,10 @@ def _compress(
     )
 
 
-def _factorize(values: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def _factorize(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
     """The sorted distinct values and each value's position among them, by counting where the range allows."""
     low = min(int(values.min()), 0)
-    if int(values.max()) - low > 4 * len(values) + 1024:
+    if values.dtype.kind == "f" or int(values.max()) - low > 4 * len(values) + 1024:
         code, distinct = pd.factorize(values, sort=True)
         return distinct, code.astype(np.int32)
     shifted = values - low if low else values

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from bdd.data.observations import Observations
 from bdd.data.scalars import choice
 from bdd.errors import InputError
 from bdd.estimators import core
@@ -22,8 +23,7 @@ from bdd.estimators.core.cone import SOLVERS
 from bdd.estimators.grid import Grid
 from bdd.estimators.measure import GridEstimate, draws, shared_fields
 from bdd.estimators.results import announce, crowding_notes
-from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Sample, read_rows
+from bdd.estimators.runtime import bucket, exact_observations, padded, refuse_tracers, run
 
 _MAX_ELEMENTS = 2**24
 
@@ -109,38 +109,38 @@ def chf(
     example = "core.chf(x, fit.jumps, fit.nodes), where fit = bdd.estimators.chf(data),"
     refuse_tracers("chf", example, x, exposure, frequency, jumps, spacing, start)
     choice("solver", solver, SOLVERS)
-    sample = read_rows("x", x, exposure, frequency).compress()
-    grid = Grid.choose(sample, jumps, spacing, min_jump, max_jump)
-    design = _arrange(sample, grid)
-    weights = padded(sample.frequency[None], len(design.values))
+    data = exact_observations("x", x, exposure, frequency)
+    grid = Grid.choose(data, jumps, spacing, min_jump, max_jump)
+    design = _arrange(data, grid)
+    weights = padded(data.frequency[None], len(design.values))
 
     def fit_from(rates: NDArray[np.float64]) -> dict[str, Any]:
         fits = run(_fit_each, design, weights, grid.pad(rates), solver)
-        return shared_fields(core.Solution(*(field[0] for field in fits)), grid, sample)
+        return shared_fields(core.Solution(*(field[0] for field in fits)), grid, data)
 
-    first = Lattice.of(sample, grid, 1).first_order() if start is None else grid.checked_start(start)
+    first = Lattice.of(data, grid, 1).first_order() if start is None else grid.checked_start(start)
     fields = fit_from(first)
-    if start is None and crowding_notes(sample, fields["rate"] * sample.mean_exposure):
+    if start is None and crowding_notes(data, fields["rate"] * data.mean_exposure):
         # CoF of order 1 finds about one jump an observation at most. From there, many can be out of reach.
-        other = fit_from(_match_moments(sample, grid))
+        other = fit_from(_match_moments(data, grid))
         fields = other if other["loss"] < 0.99 * fields["loss"] else fields
     return announce(
         ChfEstimate(
             method="ChF",
-            notes=crowding_notes(sample, fields["rate"] * sample.mean_exposure),
+            notes=crowding_notes(data, fields["rate"] * data.mean_exposure),
             nodes=design.nodes[design.nodes > 0],
             _design=design,
-            _frequency=sample.frequency,
+            _frequency=data.frequency,
             **fields,
         )
     )
 
 
-def _match_moments(sample: Sample, grid: Grid) -> NDArray[np.float64]:
+def _match_moments(data: Observations, grid: Grid) -> NDArray[np.float64]:
     """Rates at one size, or at the smallest of each sign, with about the data's mean and variance."""
-    steps, exposure = sample.values / grid.spacing, sample.frequency @ sample.exposure
-    mean = sample.frequency @ steps / exposure
-    variance = sample.frequency @ (steps - mean * sample.exposure) ** 2 / exposure
+    steps, exposure = data.totals / grid.spacing, data.frequency @ data.exposure
+    mean = data.frequency @ steps / exposure
+    variance = data.frequency @ (steps - mean * data.exposure) ** 2 / exposure
     sizes = grid.multiples
     if sizes[0] < 0 < sizes[-1]:
         return np.where(np.abs(sizes) == 1, np.maximum(variance + mean * sizes, 0) / 2, 0)
@@ -148,19 +148,19 @@ def _match_moments(sample: Sample, grid: Grid) -> NDArray[np.float64]:
     return np.where(sizes == nearest, max(mean / nearest, 0), 0)
 
 
-def _arrange(sample: Sample, grid: Grid) -> _Design:
+def _arrange(data: Observations, grid: Grid) -> _Design:
     jumps = grid.pad(grid.jumps)
-    ends = [0, sample.values.min(), sample.values.max(), jumps.min(), jumps.max()]
+    ends = [0, data.totals.min(), data.totals.max(), jumps.min(), jumps.max()]
     wanted = 2 * np.ptp(ends) / grid.spacing
     if not wanted * len(jumps) <= _MAX_ELEMENTS:
         raise InputError(
-            f"Data from {sample.values.min():g} to {sample.values.max():g} are too spread out for "
+            f"Data from {data.totals.min():g} to {data.totals.max():g} are too spread out for "
             f"{len(grid.multiples):,} sizes in steps of {grid.spacing:g}. Pass a larger spacing."
         )
     count = max(64, math.ceil(wanted - 1e-9))
     # Beyond pi / spacing the model's function only repeats itself, so the window is tied to the grid.
     nodes = padded((np.arange(count) + 0.5) * np.pi / (grid.spacing * count), bucket(count, 64))
-    exposure, group = np.unique(sample.exposure, return_inverse=True)
+    exposure, group = np.unique(data.exposure, return_inverse=True)
     if len(exposure) * len(nodes) > _MAX_ELEMENTS:
         raise InputError(
             f"{len(exposure):,} distinct exposures are too many; on this grid the limit is "
@@ -169,7 +169,7 @@ def _arrange(sample: Sample, grid: Grid) -> _Design:
     cells = bucket(len(group), 64, growth=4) if len(group) <= CHUNK else bucket(len(group), CHUNK)
     groups = 1 if len(exposure) == 1 else bucket(len(exposure), 16)
     return _Design(
-        values=padded(sample.values, cells),
+        values=padded(data.totals, cells),
         group=padded(group, cells).astype(np.int64),
         exposure=padded(exposure, groups, fill=exposure[0]),
         jumps=jumps,

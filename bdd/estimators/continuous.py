@@ -16,8 +16,7 @@ from bdd.data.scalars import choice, number
 from bdd.errors import InputError
 from bdd.estimators import core, results
 from bdd.estimators.histogram import MAX_SIZES, Histogram
-from bdd.estimators.runtime import refuse_tracers, run
-from bdd.estimators.sample import quantile, read_rows
+from bdd.estimators.runtime import exact_observations, quantile, refuse_tracers, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,13 +117,12 @@ def jump_cdf(
     example = "core.panjer(counts, variant='plugin').jump_prob.cumsum(), on the counts in each bin,"
     refuse_tracers("jump_cdf", example, x, exposure, frequency, max_jump, spacing, rate)
     choice("repair", repair, (None, "maximum", "minimum"))
-    rows = read_rows("x", x, exposure, frequency)
-    rows.refuse(rows.data.values < 0, "which is negative", "For either sign, use bdd.estimators.chf.")
-    rows.require_equal_exposure("Panjer inversion", "Use bdd.estimators.chf.")
-    sample = rows.compress()
-    moved = sample.values > 0
+    data = exact_observations("x", x, exposure, frequency)
+    data.refuse(data.totals < 0, "which is negative", "For either sign, use bdd.estimators.chf.")
+    data.require_equal_exposure("Panjer inversion", "Use bdd.estimators.chf.")
+    moved = data.totals > 0
     if max_jump is None:
-        max_jump = quantile(sample.values[moved], sample.frequency[moved], 0.95)
+        max_jump = quantile(data.totals[moved], data.frequency[moved], 0.95)
     max_jump = number("max_jump", max_jump, above=0)
     spacing = max_jump / 300 if spacing is None else number("spacing", spacing, above=0)
     if max_jump / spacing > MAX_SIZES:
@@ -133,15 +131,15 @@ def jump_cdf(
             "Pass a larger spacing."
         )
     last = max(1, math.ceil(max_jump / spacing - _ROUNDING))
-    bins = np.maximum(np.ceil(np.minimum(sample.values, (last + 1) * spacing) / spacing - _ROUNDING), moved)
-    histogram = Histogram.of(sample, bins, last, rate)
+    bins = np.maximum(np.ceil(np.minimum(data.totals, (last + 1) * spacing) / spacing - _ROUNDING), moved)
+    histogram = Histogram.of(data, bins, last, rate)
     rate, prob, status = histogram.invert("plugin")
     if status is not core.Status.OK:
         raise InputError(
             f"The recursion overflowed before reaching size {max_jump:g}. "
             "Pass a smaller max_jump, or use bdd.estimators.chf."
         )
-    notes = results.crowding_notes(sample, rate * sample.mean_exposure)
+    notes = results.crowding_notes(data, rate * data.mean_exposure)
     if (wild := np.abs(prob.cumsum() - 0.5) > 1.5).any():
         start = (wild.argmax() + 1) * spacing
         notes += (f"The recursion is unstable on these data by size {start:g}. Pass a smaller max_jump.",)
@@ -150,7 +148,7 @@ def jump_cdf(
             method="binned Panjer",
             status=status,
             notes=notes,
-            n=sample.n,
+            n=data.n,
             points=spacing * np.arange(1, last + 1, dtype=np.float64),
             cdf=_accumulate(prob[None], repair)[0],
             rate=rate,

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from bdd.data.observations import Observations
 from bdd.data.scalars import choice, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
@@ -21,8 +22,7 @@ from bdd.estimators.core.convolution import transform_length
 from bdd.estimators.grid import Grid
 from bdd.estimators.measure import GridEstimate, draws, shared_fields
 from bdd.estimators.results import announce, crowding_notes
-from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Sample, read_rows
+from bdd.estimators.runtime import bucket, exact_observations, padded, refuse_tracers, run
 
 _MAX_LENGTH = 2**22
 _REFINEMENT = 8
@@ -38,23 +38,23 @@ class Lattice:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, sample: Sample, grid: Grid, order: int) -> Lattice:
+    def of(cls, data: Observations, grid: Grid, order: int) -> Lattice:
         """Data that do not lie on the grid are rounded to a finer lattice."""
-        refinement = 1 if grid.holds(sample.values) else _REFINEMENT
-        points, jumps = np.rint(sample.values * refinement / grid.spacing), grid.multiples * refinement
+        refinement = 1 if grid.holds(data.totals) else _REFINEMENT
+        points, jumps = np.rint(data.totals * refinement / grid.spacing), grid.multiples * refinement
         lowest, highest = points.min(), points.max()
         reach = max(-lowest, highest, order * int(np.abs(jumps).max()))
         length = math.inf if reach > _MAX_LENGTH else transform_length(lowest, highest, jumps, order)
         if length > _MAX_LENGTH:
             raise InputError(
-                f"Data from {sample.values.min():g} to {sample.values.max():g} in steps of {grid.spacing:g} "
+                f"Data from {data.totals.min():g} to {data.totals.max():g} in steps of {grid.spacing:g} "
                 f"are too spread out for {order:,} convolutions. Pass a larger spacing, or a lower order."
             )
         length = bucket(int(length), 1024)
-        counts = np.bincount((points - lowest).astype(np.int64), sample.frequency)
+        counts = np.bincount((points - lowest).astype(np.int64), data.frequency)
         settings = {
             "order": order,
-            "exposure": sample.mean_exposure,
+            "exposure": data.mean_exposure,
             "lowest": int(lowest),
             "refinement": refinement,
         }
@@ -127,19 +127,18 @@ def cof(
     refuse_tracers("cof", example, x, order, exposure, frequency, jumps, spacing, start)
     order = whole_number("order", order, least=1)
     choice("solver", solver, SOLVERS)
-    rows = read_rows("x", x, exposure, frequency)
-    rows.require_equal_exposure("CoF", "Use bdd.estimators.chf or bdd.fit.")
-    sample = rows.compress()
-    grid = Grid.choose(sample, jumps, spacing, min_jump, max_jump)
-    lattice = Lattice.of(sample, grid, order)
+    data = exact_observations("x", x, exposure, frequency)
+    data.require_equal_exposure("CoF", "Use bdd.estimators.chf or bdd.fit.")
+    grid = Grid.choose(data, jumps, spacing, min_jump, max_jump)
+    lattice = Lattice.of(data, grid, order)
     if start is not None:
         start = grid.checked_start(start)
     else:
         start = lattice.first_order() if order > 1 else np.zeros(1)
-    fields = shared_fields(lattice.fit(start, solver), grid, sample)
+    fields = shared_fields(lattice.fit(start, solver), grid, data)
     # A low order hides its own bias by fitting too low a rate, so the share of zeros is consulted too.
-    mean_jumps = max(fields["rate"] * sample.mean_exposure, -math.log(sample.zeros / sample.n or 1))
-    notes = crowding_notes(sample, mean_jumps)
+    mean_jumps = max(fields["rate"] * data.mean_exposure, -math.log(data.zeros / data.n or 1))
+    notes = crowding_notes(data, mean_jumps)
     if _bound(order, mean_jumps) > 1:
         notes += (
             f"At about {mean_jumps:.2g} jumps an observation, CoF of order {order} can be badly biased. "

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from bdd import style
 from bdd.data.columns import column
+from bdd.data.observations import Observations
 from bdd.data.scalars import choice, generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core, results
 from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.core.cumulant import cumulant_fitter, window
-from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Rows, Sample, evaluate, quantile, read_rows
+from bdd.estimators.runtime import bucket, evaluate, exact_observations, padded, quantile, refuse_tracers, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class CanonicalEstimate(results.IndependentEstimate):
     masses: NDArray[np.float64]
     cutoff: float
     loss: float
-    _sample: Sample
+    _data: Observations
 
     @property
     def mean(self) -> float:
@@ -90,10 +90,10 @@ class CanonicalEstimate(results.IndependentEstimate):
         edges = np.append(0, self.knots)
         shade: dict[str, Any] = {"color": style.SKY, "alpha": 0.5, "linewidth": 0, "label": "interval"}
         if kind == "density":
-            data = self._sample
-            heights, bins = np.histogram(data.values, 40, weights=data.frequency, density=True)
+            data = self._data
+            heights, bins = np.histogram(data.totals, 40, weights=data.frequency, density=True)
             ax.stairs(heights, bins, fill=True, color=style.GREY, alpha=0.25, label="data")
-            points = np.linspace(0, data.values[-1], 400)[1:]
+            points = np.linspace(0, data.totals[-1], 400)[1:]
             ax.plot(points, self.density(points), color=style.BLUE, label=self.method)
             if intervals is not None:
                 ax.fill_between(self.knots, *results.limits(intervals, kind, self.knots), **shade)
@@ -115,25 +115,25 @@ class CanonicalEstimate(results.IndependentEstimate):
         return pd.Series(self._describe(self.masses[None])[0], names)
 
     def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
-        frequency = self._sample.frequency
+        frequency = self._data.frequency
         masses, status = in_batches(
             lambda size: self._refit(resample(rng, frequency, size)), replicates, len(frequency)
         )
         return self._describe(masses), status
 
     def _refit(self, weights: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-        fits = run(_fit_each, *_cells(self._sample, weights), self.knots, self.cutoff)
+        fits = run(_fit_each, *_cells(self._data, weights), self.knots, self.cutoff)
         return fits.nu, fits.status
 
     def _describe(self, masses: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.column_stack([masses @ self.knots, _tail(masses), self._densities(self.knots, masses)])
 
     def _densities(self, points: NDArray[np.float64], masses: NDArray[np.float64]) -> NDArray[np.float64]:
-        reach = float(self._sample.values[-1])
+        reach = float(self._data.totals[-1])
         values = _invert(points, masses, self.knots, 4 * reach)
         # Under a heavy tail, one FFT is too coarse for the bulk. Below any size, larger jumps only scale the
         # density by the chance that none occurred, so each range can be inverted on its own finer grid.
-        while reach > 64 * _spread(self._sample):
+        while reach > 64 * _spread(self._data):
             reach /= 32
             near, knots = points < reach, np.minimum(self.knots, reach)
             period = 8 * reach + 4 * float((masses @ knots).max())
@@ -163,28 +163,27 @@ def self_decomposable(
     1.5
     """
     refuse_tracers("self_decomposable", EXAMPLE, x, frequency, knots, cutoff)
-    fields = fit_canonical(read_rows("x", x, None, frequency), knots, cutoff, seed)
+    fields = fit_canonical(exact_observations("x", x, frequency=frequency), knots, cutoff, seed)
     return results.announce(CanonicalEstimate(method="cumulant M", **fields))
 
 
-def fit_canonical(rows: Rows, knots: Any, cutoff: Any, seed: Any) -> dict[str, Any]:
+def fit_canonical(data: Observations, knots: Any, cutoff: Any, seed: Any) -> dict[str, Any]:
     """Check the data and fit them: the fields of a `CanonicalEstimate`."""
-    rows.refuse(
-        rows.data.values <= 0,
+    data.refuse(
+        data.totals <= 0,
         "but this model's values are all positive",
         "For totals or increments that can be zero or negative, use bdd.estimators.chf.",
     )
-    rows.require_equal_exposure("the cumulant estimator", "For totals of jumps, use bdd.estimators.chf.")
-    sample = rows.compress()
-    if not _spread(sample):
-        common = sample.values[sample.frequency.argmax()]
+    data.require_equal_exposure("the cumulant estimator", "For totals of jumps, use bdd.estimators.chf.")
+    if not _spread(data):
+        common = data.totals[data.frequency.argmax()]
         raise InputError(
             f"Half or more of the values in x equal {common:g}, but a self-decomposable law is continuous. "
             "For discrete data, use bdd.estimators.chf or bdd.fit."
         )
-    knots = sample.values[-1] * np.arange(1, 101) / 100 if knots is None else _checked_knots(knots)
-    cutoff = _cutoff(sample, seed) if cutoff is None else number("cutoff", cutoff, above=0)
-    x, weights = _cells(sample, sample.frequency)
+    knots = data.totals[-1] * np.arange(1, 101) / 100 if knots is None else _checked_knots(knots)
+    cutoff = _cutoff(data, seed) if cutoff is None else number("cutoff", cutoff, above=0)
+    x, weights = _cells(data, data.frequency)
     fit = run(core.self_decomposable, x, knots, cutoff, weights=weights)
     status = core.Status(int(fit.status))
     if status not in (core.Status.OK, core.Status.NOT_CONVERGED):
@@ -195,12 +194,12 @@ def fit_canonical(rows: Rows, knots: Any, cutoff: Any, seed: Any) -> dict[str, A
     return {
         "status": status,
         "notes": _notes(fit, cutoff),
-        "n": sample.n,
+        "n": data.n,
         "knots": knots,
         "masses": fit.nu,
         "cutoff": cutoff,
         "loss": float(fit.loss),
-        "_sample": sample,
+        "_data": data,
     }
 
 
@@ -232,27 +231,27 @@ def _checked_knots(knots: Any) -> NDArray[np.float64]:
     return values
 
 
-def _cutoff(sample: Sample, seed: Any) -> float:
-    rng, nodes = generator(seed), 0.05 * np.arange(1, 401) / _spread(sample)
+def _cutoff(data: Observations, seed: Any) -> float:
+    rng, nodes = generator(seed), 0.05 * np.arange(1, 401) / _spread(data)
 
     def logarithms(size: int) -> tuple[NDArray[Any]]:
         # The data themselves go first, and share the sines and cosines of the resamples.
-        x, weights = _cells(sample, np.vstack([sample.frequency, resample(rng, sample.frequency, size)]))
+        x, weights = _cells(data, np.vstack([data.frequency, resample(rng, data.frequency, size)]))
         curves = run(_log_ecf_each, x, nodes, weights)
         return (curves[1:] - curves[0],)
 
-    (errors,) = in_batches(logarithms, 200, len(sample.values))
+    (errors,) = in_batches(logarithms, 200, len(data.totals))
     return float(run(core.bootstrap_cutoff, nodes, 0.0, errors))
 
 
-def _cells(sample: Sample, weights: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    length = bucket(len(sample.values), 1024)
-    return padded(sample.values, length, fill=sample.values[0]), padded(weights, length)
+def _cells(data: Observations, weights: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    length = bucket(len(data.totals), 1024)
+    return padded(data.totals, length, fill=data.totals[0]), padded(weights, length)
 
 
-def _spread(sample: Sample) -> float:
+def _spread(data: Observations) -> float:
     """The interquartile range."""
-    return quantile(sample.values, sample.frequency, 0.75) - quantile(sample.values, sample.frequency, 0.25)
+    return quantile(data.totals, data.frequency, 0.75) - quantile(data.totals, data.frequency, 0.25)
 
 
 def _invert(

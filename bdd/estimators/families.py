@@ -18,8 +18,7 @@ from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.core.paths import MEMORY
-from bdd.estimators.runtime import bucket, run
-from bdd.estimators.sample import evaluate
+from bdd.estimators.runtime import bucket, evaluate, run
 
 if TYPE_CHECKING:
     from bdd.estimators.symbolic import Formulas

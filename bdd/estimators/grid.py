@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.data.columns import column
+from bdd.data.observations import Observations
 from bdd.data.scalars import number
 from bdd.errors import InputError
-from bdd.estimators.runtime import bucket, padded
-from bdd.estimators.sample import Sample, quantile
+from bdd.estimators.runtime import bucket, padded, quantile
 
 MAX_POINTS = 2048
 COARSER = "Pass a larger spacing, or bound the sizes with min_jump and max_jump."
@@ -27,14 +27,14 @@ class Grid:
     spacing: float
 
     @classmethod
-    def choose(cls, sample: Sample, jumps: Any, spacing: Any, min_jump: Any, max_jump: Any) -> Grid:
+    def choose(cls, data: Observations, jumps: Any, spacing: Any, min_jump: Any, max_jump: Any) -> Grid:
         """The user's grid, with whatever was left open taken from the data."""
         if jumps is not None:
             if any(setting is not None for setting in (spacing, min_jump, max_jump)):
                 raise InputError("jumps is the whole grid. Drop it, or drop spacing, min_jump and max_jump.")
             return cls._given(jumps)
-        spacing = _default_spacing(sample) if spacing is None else number("spacing", spacing, above=0)
-        low, high = min(sample.values.min(), 0) / spacing, max(sample.values.max(), 0) / spacing
+        spacing = _default_spacing(data) if spacing is None else number("spacing", spacing, above=0)
+        low, high = min(data.totals.min(), 0) / spacing, max(data.totals.max(), 0) / spacing
         first, last = np.floor(low + _ROUNDING), np.ceil(high - _ROUNDING)
         if min_jump is not None:
             first = np.ceil(number("min_jump", min_jump) / spacing - _ROUNDING)
@@ -95,9 +95,9 @@ class Grid:
         return rates.values.astype(np.float64)
 
 
-def _default_spacing(sample: Sample) -> float:
-    moved = sample.values != 0
-    sizes = np.abs(sample.values[moved])
+def _default_spacing(data: Observations) -> float:
+    moved = data.totals != 0
+    sizes = np.abs(data.totals[moved])
     if np.all(sizes == np.floor(sizes)) and sizes.max() <= 2**53:
         return float(np.gcd.reduce(sizes.astype(np.int64)))
-    return quantile(sizes, sample.frequency[moved], 0.5) / 4
+    return quantile(sizes, data.frequency[moved], 0.5) / 4

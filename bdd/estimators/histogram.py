@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from bdd.data.observations import Observations
 from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.runtime import bucket, padded, run
-from bdd.estimators.sample import Sample
 
 # Inversion takes time in proportion to the square of the number of sizes.
 MAX_SIZES = 131_071
@@ -34,19 +34,19 @@ class Histogram:
     known_rate: float | None
 
     @classmethod
-    def of(cls, sample: Sample, bins: NDArray[np.float64], last: int, rate: Any) -> Histogram:
+    def of(cls, data: Observations, bins: NDArray[np.float64], last: int, rate: Any) -> Histogram:
         """Count the cells of `sample` by their `bins`; those beyond `last` count only towards n."""
         if rate is not None:
             # Beyond 700 jumps an observation, the probability of a zero underflows.
-            rate = number("rate", rate, above=0, below=700 / sample.mean_exposure)
-        elif not sample.zeros:
+            rate = number("rate", rate, above=0, below=700 / data.mean_exposure)
+        elif not data.zeros:
             raise InputError(
-                f"None of the {sample.n:,} observations is zero, and Panjer inversion takes the rate from "
+                f"None of the {data.n:,} observations is zero, and Panjer inversion takes the rate from "
                 "the share of zeros. Use bdd.estimators.chf or bdd.fit, or pass rate= if it is known."
             )
         inside = bins <= last
-        counts = np.bincount(bins[inside].astype(np.int64), sample.frequency[inside], minlength=last + 1)
-        return cls(counts.astype(np.float64), sample.n, sample.mean_exposure, rate)
+        counts = np.bincount(bins[inside].astype(np.int64), data.frequency[inside], minlength=last + 1)
+        return cls(counts.astype(np.float64), data.n, data.mean_exposure, rate)
 
     @property
     def sizes(self) -> int:
@@ -55,7 +55,9 @@ class Histogram:
     def invert(self, variant: str) -> tuple[float, NDArray[np.float64], core.Status]:
         """The rate, the probability of each size, and the status."""
         if variant == "truncated":
-            return *self._truncated(), core.Status.OK
+            lam = None if self.known_rate is None else self.known_rate * self.exposure
+            lam, prob = truncated_inversion(self.counts / self.n, lam)
+            return lam / self.exposure, prob, core.Status.OK
         fit = run(core.panjer, self._padded(self.counts), variant=variant, **self._settings())
         return float(fit.rate), fit.jump_prob[: self.sizes], core.Status(int(fit.status))
 
@@ -78,21 +80,6 @@ class Histogram:
 
         return in_batches(refit, replicates, 8 * len(cells))
 
-    def _truncated(self) -> tuple[float, NDArray[np.float64]]:
-        """`core.panjer` in NumPy. `bdd.fit` starts from this estimate, and should not wait for a compiler."""
-        q = self.counts / self.n
-        lam = -math.log(q[0]) if self.known_rate is None else self.known_rate * self.exposure
-        zero = q[0] if self.known_rate is None else math.exp(-lam)
-        backwards, prob, weighted, left = q[::-1].copy(), np.zeros(len(q)), np.zeros(len(q)), 1.0
-        for i in range(1, len(q)):
-            convolved = np.einsum("j,j", weighted[1:i], backwards[-i:-1])
-            prob[i] = min(max(q[i] / lam - convolved / i, 0) / zero, left)
-            weighted[i] = i * prob[i]
-            left -= prob[i]
-            if left == 0:
-                break
-        return lam / self.exposure, prob[1:]
-
     def _padded(self, counts: NDArray[Any]) -> NDArray[np.float64]:
         return padded(counts, bucket(len(self.counts), 128, growth=4))
 
@@ -103,6 +90,22 @@ class Histogram:
             "rate": self.known_rate,
             "max_jump": self.sizes,
         }
+
+
+def truncated_inversion(
+    q: NDArray[np.float64], lam: float | None = None
+) -> tuple[float, NDArray[np.float64]]:
+    """`core.panjer` in NumPy. `bdd.fit` starts from this estimate, and should not wait for a compiler."""
+    zero, lam = (q[0], -math.log(q[0])) if lam is None else (math.exp(-lam), lam)
+    backwards, prob, weighted, left = q[::-1].copy(), np.zeros(len(q)), np.zeros(len(q)), 1.0
+    for i in range(1, len(q)):
+        convolved = np.einsum("j,j", weighted[1:i], backwards[-i:-1])
+        prob[i] = min(max(q[i] / lam - convolved / i, 0) / zero, left)
+        weighted[i] = i * prob[i]
+        left -= prob[i]
+        if left == 0:
+            break
+    return lam, prob[1:]
 
 
 @partial(jax.jit, static_argnames="variant")

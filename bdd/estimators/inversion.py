@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bdd.data.observations import Observations
 from bdd.data.scalars import choice, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.histogram import MAX_SIZES, Histogram
 from bdd.estimators.results import JumpEstimate, announce, crowding_notes, labels, normal_intervals
-from bdd.estimators.runtime import refuse_tracers, run
-from bdd.estimators.sample import Sample, read_rows
+from bdd.estimators.runtime import exact_observations, refuse_tracers, run
 
 _LABELS = {"truncated": "truncated Panjer", "clipped": "clipped Panjer", "plugin": "plug-in Panjer"}
 _MAX_COVARIANCE = 4095
@@ -110,55 +110,41 @@ def panjer(
     """
     example = "core.panjer(counts), where counts[z] is the number of totals equal to z,"
     refuse_tracers("panjer", example, totals, exposure, frequency, max_jump, rate)
-    return announce(
-        quiet_panjer(totals, variant, exposure=exposure, frequency=frequency, max_jump=max_jump, rate=rate)
-    )
-
-
-def quiet_panjer(
-    totals: Any,
-    variant: str = "truncated",
-    *,
-    exposure: Any = None,
-    frequency: Any = None,
-    max_jump: int | None = None,
-    rate: float | None = None,
-) -> PanjerEstimate:
-    """`panjer` without warnings, for callers that only want a starting value."""
     variant = "plugin" if variant == "plug-in" else variant
     choice("variant", variant, _LABELS)
-    sample = _counts(totals, exposure, frequency)
-    last = int(sample.values[-1]) if max_jump is None else whole_number("max_jump", max_jump, least=1)
+    data = _counts(totals, exposure, frequency)
+    last = int(data.totals[-1]) if max_jump is None else whole_number("max_jump", max_jump, least=1)
     if last > MAX_SIZES:
         raise InputError(
             f"Jump sizes up to {last:,} are too many; the limit is {MAX_SIZES:,}. "
             "Pass a smaller max_jump, or use bdd.estimators.jump_cdf, which puts sizes in bins."
         )
-    histogram = Histogram.of(sample, sample.values, last, rate)
+    histogram = Histogram.of(data, data.totals, last, rate)
     rate, prob, status = histogram.invert(variant)
     if status is not core.Status.OK:
         raise InputError(
             f"The {_LABELS[variant]} estimate of sizes 1 to {last:,} is not finite: the recursion "
             "overflowed, or left no positive mass. Use variant='truncated', or another max_jump."
         )
-    notes = crowding_notes(sample, rate * sample.mean_exposure)
+    notes = crowding_notes(data, rate * data.mean_exposure)
     if prob.min() < -1:
         notes += (
             f"The recursion is unstable on these data: one probability is {prob.min():.3g}. "
             "Use variant='truncated', or a smaller max_jump.",
         )
-    return PanjerEstimate(
+    estimate = PanjerEstimate(
         method=_LABELS[variant],
         status=status,
         notes=notes,
-        n=sample.n,
+        n=data.n,
         jumps=np.arange(1, last + 1),
         nu=rate * prob,
         rate=rate,
-        exposure=sample.mean_exposure,
+        exposure=data.mean_exposure,
         variant=variant,
         _histogram=histogram,
     )
+    return announce(estimate)
 
 
 def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) -> PoissonTest:
@@ -174,23 +160,21 @@ def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) ->
     0.406
     """
     refuse_tracers("poisson_test", "core.poisson_test(counts, n=n, mean=mean)", totals, exposure, frequency)
-    sample = _counts(totals, exposure, frequency)
-    mean = float(sample.frequency @ sample.values) / sample.n
-    if not sample.zeros or mean > 600:
+    data = _counts(totals, exposure, frequency)
+    mean = float(data.frequency @ data.totals) / data.n
+    if not data.zeros or mean > 600:
         raise InputError(
-            f"The totals have {sample.zeros:,} zeros and mean {mean:.4g}, but the test needs zeros and a "
+            f"The totals have {data.zeros:,} zeros and mean {mean:.4g}, but the test needs zeros and a "
             "mean at which a Poisson law would give some. Use bdd.fit with max_jump=1, and its check()."
         )
-    counts = Histogram.of(sample, sample.values, 1, None).counts
-    return PoissonTest(*map(float, run(core.poisson_test, counts, n=float(sample.n), mean=mean)))
+    counts = Histogram.of(data, data.totals, 1, None).counts
+    return PoissonTest(*map(float, run(core.poisson_test, counts, n=float(data.n), mean=mean)))
 
 
-def _counts(totals: Any, exposure: Any, frequency: Any) -> Sample:
-    rows = read_rows("totals", totals, exposure, frequency)
-    values = rows.data.values
-    rows.refuse(values < 0, "which is negative", "For jumps of either sign, use bdd.estimators.chf.")
-    if values.dtype.kind == "f":
-        remedy = "For continuous sizes, use bdd.estimators.jump_cdf or bdd.estimators.chf."
-        rows.refuse(values != np.floor(values), "which is not a whole number", remedy)
-    rows.require_equal_exposure("Panjer inversion", "Use bdd.estimators.chf or bdd.fit.")
-    return rows.compress()
+def _counts(totals: Any, exposure: Any, frequency: Any) -> Observations:
+    data = exact_observations("totals", totals, exposure, frequency)
+    data.refuse(data.totals < 0, "which is negative", "For jumps of either sign, use bdd.estimators.chf.")
+    remedy = "For continuous sizes, use bdd.estimators.jump_cdf or bdd.estimators.chf."
+    data.refuse(data.totals % 1 != 0, "which is not a whole number", remedy)
+    data.require_equal_exposure("Panjer inversion", "Use bdd.estimators.chf or bdd.fit.")
+    return data

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd import style
+from bdd.data.observations import Observations
 from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.estimators import core
 from bdd.estimators.grid import Grid
 from bdd.estimators.results import JumpEstimate
-from bdd.estimators.runtime import run
-from bdd.estimators.sample import Sample, evaluate
+from bdd.estimators.runtime import evaluate, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +73,7 @@ class GridEstimate(JumpEstimate):
         return ax
 
 
-def shared_fields(fit: core.Solution, grid: Grid, sample: Sample) -> dict[str, Any]:
+def shared_fields(fit: core.Solution, grid: Grid, data: Observations) -> dict[str, Any]:
     """The fields of a `GridEstimate` that come from the solver, the grid and the data."""
     status = core.Status(int(fit.status))
     if status not in (core.Status.OK, core.Status.NOT_CONVERGED):
@@ -81,11 +81,11 @@ def shared_fields(fit: core.Solution, grid: Grid, sample: Sample) -> dict[str, A
     nu = fit.nu[: len(grid.multiples)]
     return {
         "status": status,
-        "n": sample.n,
+        "n": data.n,
         "jumps": grid.jumps,
         "nu": nu,
         "rate": float(nu.sum()),
-        "exposure": sample.mean_exposure,
+        "exposure": data.mean_exposure,
         "spacing": grid.spacing,
         "loss": float(fit.loss),
         "iterations": int(fit.iterations),

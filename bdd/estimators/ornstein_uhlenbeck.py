@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.columns import column
+from bdd.data.observations import same_exposure
 from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
 from bdd.estimators import core, results
 from bdd.estimators.bootstrap import Bootstrap, in_batches
 from bdd.estimators.cumulant import EXAMPLE, CanonicalEstimate, fit_canonical
-from bdd.estimators.runtime import bucket, padded, refuse_tracers, run
-from bdd.estimators.sample import Rows, read_rows
+from bdd.estimators.runtime import bucket, exact_observations, padded, refuse_tracers, run
 
 _UNORDERED = "bdd.estimators.self_decomposable estimates the stationary law alone."
 
@@ -48,7 +48,7 @@ class OuEstimate(CanonicalEstimate):
         block = self.block if block is None else whole_number("block", block, least=1)
         if block > self.n // 2:
             raise InputError(f"block={block} is over half the {self.n:,} observations. Pass a shorter one.")
-        cell = np.searchsorted(self._sample.values, self._path)
+        cell = np.searchsorted(self._data.totals, self._path)
 
         def refit(size: int) -> tuple[NDArray[Any], ...]:
             weights = block_weights(rng, self.n, block, size)
@@ -96,15 +96,16 @@ def ou(
     0.5
     """
     refuse_tracers("ou", f"core.ou_intensity(x, step) or {EXAMPLE}", x, step, knots, cutoff)
-    rows = read_rows("x", x)
-    if rows.exposure is not None or rows.frequency is not None:
+    data = exact_observations("x", x)
+    timed = (isinstance(x, pd.DataFrame) and "exposure" in x) or (data.exposure != 1).any()
+    if timed or data.row_frequency is not None:
         raise InputError(
             "x is a table with exposures or frequencies, but ou needs a path: pass its values alone, and the "
             f"time between them as step. For a frequency table, {_UNORDERED}"
         )
     step = _checked_step(step)
-    fields = fit_canonical(rows, knots, cutoff, seed)
-    path = rows.data.values.astype(np.float64)
+    fields = fit_canonical(data, knots, cutoff, seed)
+    path = data.totals[data.row_cell]
     # Repeating the last value adds ratios of 1, which cannot be the steepest fall.
     intensity, status = run(core.ou_intensity, padded(path, bucket(len(path), 1024), fill=path[-1]), step)
     if status != core.Status.OK:
@@ -142,7 +143,7 @@ def _checked_step(step: Any) -> float:
     """One positive number, which may come as the differences of equally spaced times."""
     if np.ndim(step) == 1:
         steps = column("step", step)
-        every = Rows(steps, steps, None, np.ones(len(steps.values), dtype=bool))
         step = number("step", steps.values[0], above=0)
-        every.require_equal_exposure("ou", f"For unequal steps, {_UNORDERED}")
+        problem = f"but the first is {step:g}, and ou needs equal steps"
+        steps.refuse(~same_exposure(steps.values, step), problem, f"For unequal steps, {_UNORDERED}")
     return number("step", step, above=0)

@@ -15,11 +15,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd import style
+from bdd.data.observations import Observations
 from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import ConvergenceWarning, FitWarning, InputError
 from bdd.estimators.bootstrap import Bootstrap
 from bdd.estimators.core import Status
-from bdd.estimators.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,11 +161,11 @@ def announce(estimate: AnyEstimate) -> AnyEstimate:
     return estimate
 
 
-def crowding_notes(sample: Sample, mean_jumps: float) -> tuple[str, ...]:
+def crowding_notes(data: Observations, mean_jumps: float) -> tuple[str, ...]:
     """A note if observations hold so many jumps that single ones are hard to tell apart."""
     advice = "so the rate and the sizes are poorly determined. Use shorter periods, or bdd.fit for counts."
-    if sample.zeros < math.exp(-CROWDED) * sample.n:
-        return (f"Zeros are scarce ({sample.zeros:,} of {sample.n:,} observations), {advice}",)
+    if data.zeros < math.exp(-CROWDED) * data.n:
+        return (f"Zeros are scarce ({data.zeros:,} of {data.n:,} observations), {advice}",)
     if mean_jumps > CROWDED:
         return (f"An observation holds about {mean_jumps:.3g} jumps, {advice}",)
     return ()

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bdd.data.columns import column
+from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 
 
@@ -49,3 +53,40 @@ def refuse_tracers(name: str, example: str, *arguments: Any) -> None:
                 "cannot run under jax.jit, jax.grad or jax.vmap. The pure functions in bdd.estimators.core "
                 f"can: transform {example} instead, inside `with jax.enable_x64(True):`."
             )
+
+
+def exact_observations(name: str, x: Any, exposure: Any = None, frequency: Any = None) -> Observations:
+    """The informative part of `x`, if it is what every estimator needs: exact values, not all zero."""
+    if isinstance(x, Observations):
+        data = replace(x, totals=x.totals.astype(np.float64), doubts=())  # a fit has reported them
+    else:
+        data = observe(x, exposure, frequency, signed=True, real=True, max_rows=math.inf, name=name)
+    data = data.informative_part()
+    data.refuse(
+        data.censored,
+        "but is marked as censored, and the frequentist estimators need exact values",
+        "Use bdd.fit, which allows for censoring.",
+    )
+    if data.n < 2:
+        raise InputError(f"{name} holds one observation. Pass at least two, or use bdd.fit.")
+    if data.zeros == data.n:
+        raise InputError(
+            f"{name} is zero in every row, which says nothing about jump sizes. "
+            "bdd.fit takes such data, and bounds the rate."
+        )
+    return data
+
+
+def quantile(values: NDArray[np.float64], frequency: NDArray[np.int64], prob: float) -> float:
+    """What `numpy.quantile` gives when each value is repeated `frequency` times."""
+    order = np.argsort(values)
+    seen = np.cumsum(frequency[order])
+    rank = prob * (seen[-1] - 1)
+    low, high = values[order[np.searchsorted(seen, [math.floor(rank), math.ceil(rank)], side="right")]]
+    return float(low + (rank % 1) * (high - low))
+
+
+def evaluate(curve: Callable[[NDArray[np.float64]], NDArray[Any]], points: Any) -> NDArray[Any]:
+    """A `curve` of one column at finite `points` of any shape. A single number gives a single number."""
+    values = curve(column("points", np.ravel(points)).values.astype(np.float64))
+    return values.reshape(np.shape(points))[()]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bdd.data.columns import Column, column
+from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
@@ -38,8 +39,7 @@ def checked_totals(totals: Any) -> Any:
 def checked_law(nu: Any, exposure: Any, min_jump: int | None) -> tuple[Any, Any, Sizes]:
     """`nu` and `exposure` as arrays (float64 NumPy copies unless traced), and the sizes that `nu` lists."""
     nu = non_negative("nu", nu, "A rate is a mean number of jumps; for negative sizes, use min_jump.")
-    exposure = non_negative("exposure", exposure, "An exposure is a length of time, an area or a dose.")
-    return nu, exposure, listed_sizes(nu.shape, min_jump)
+    return nu, non_negative("exposure", exposure, WHAT_EXPOSURE_IS), listed_sizes(nu.shape, min_jump)
 
 
 def listed_sizes(shape: tuple[int, ...], min_jump: int | None) -> Sizes:

@@ -11,6 +11,7 @@ from jax import Array, lax
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
+from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law import traced
@@ -161,7 +162,7 @@ class _Unbounded(Distribution):
     pytree_aux_fields = ("max_total",)
 
     def __init__(self, rate: Any, jumps: Distribution, exposure: Any, max_total: int | None) -> None:
-        exposure = non_negative("exposure", exposure, "An exposure is a length of time, an area or a dose.")
+        exposure = non_negative("exposure", exposure, WHAT_EXPOSURE_IS)
         batch_shape = common_shape(np.empty((*jumps.batch_shape, 0)), rate=rate, exposure=exposure)
         self.rate, self.exposure = _with_rank(rate, len(batch_shape)), _with_rank(exposure, len(batch_shape))
         self.jumps, self.max_total = jumps, max_total

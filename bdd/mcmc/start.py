@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
-from bdd.errors import InputError
-from bdd.estimators.inversion import quiet_panjer
+from bdd.estimators.histogram import truncated_inversion
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import State
 from bdd.mcmc.problem import bins_of
@@ -48,13 +47,13 @@ def _panjer_estimate(data: Observations, sizes: Sizes) -> tuple[Any, Any] | None
 
     ChF applies more widely, but takes longer to compile than the whole warm-up takes from a cruder start.
     """
-    if sizes.signed or sizes.pooled.any():
+    data, last = data.informative_part(), int(sizes.last[-1])
+    exact = data.equal_exposure and not data.censored.any()
+    if sizes.signed or sizes.pooled.any() or not exact or not 0 < data.zeros < data.n:
         return None
-    try:
-        estimate = quiet_panjer(data, max_jump=int(sizes.last[-1]))
-    except InputError:  # no zeros, only zeros, unequal exposures or censored totals
-        return None
-    return estimate.jumps, estimate.nu
+    counts = np.bincount(data.totals, data.frequency, last + 1)[: last + 1]
+    lam, prob = truncated_inversion(counts / data.n)
+    return np.arange(1, last + 1), lam / data.mean_exposure * prob
 
 
 def _binned(jumps: Any, nu: Any, sizes: Sizes) -> NDArray[np.float64]:

@@ -134,3 +134,30 @@ def test_bad_processes_are_refused(arguments, options, message):
 def test_a_falling_process_is_refused_by_its_own_row():
     with pytest.raises(bdd.InputError, match=r"row 2 \(position 1\) is -1.*min_jump"):
         bdd.fit(bdd.increments([0, 1, 2], [0, 3, 2]))
+
+
+def test_real_totals_are_kept_as_they_are():
+    values = [0.25, -1e300, 0.0, 0.25]
+    data = observe(values, real=True, signed=True)
+    assert (data.totals[data.row_cell].tolist(), data.zeros) == (values, 1)
+    assert observe(np.array([3, 0], np.uint64), real=True).totals.dtype == float
+
+
+def test_a_method_s_refusal_names_the_first_row_that_was_observed():
+    totals = pd.Series([7, 0, 9, 1, 7, 7], index=list("abcdef"))
+    whole = observe(totals, [1, 0, 1, 1, 2, 1], [0, 1, 0, 1, 1, 1], real=True, name="x")
+    for data in (whole, whole.informative_part()):
+        data.refuse(data.totals == 9, "which was never seen", "")
+        with pytest.raises(bdd.InputError, match=r"^x: row e \(position 4\) is 7, so. Do. .* 1 more row"):
+            data.refuse(data.totals > 5, "so", "Do.")
+        with pytest.raises(bdd.InputError, match=r"^exposure: row e \(position 4\) is 2, but the first is 1"):
+            data.require_equal_exposure("this", "Do.")
+
+
+@pytest.mark.parametrize(("start", "step"), [(0, 0.1), (1990, 1 / 12), (-3e-7, 1e-9)])
+def test_exposures_from_equally_spaced_times_are_equal(start, step):
+    totals, gaps = bdd.datasets.horse_kicks(), np.diff(start + step * np.arange(201))
+    assert len(set(gaps)) > 1
+    data = observe(np.append(totals, 0), np.append(gaps, 0))
+    assert (data.equal_exposure, data.mean_exposure, len(data.totals)) == (True, gaps[0], 6)
+    assert not observe(totals, gaps * np.linspace(1, 1 + 1e-6, 200)).equal_exposure

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import bdd
 from bdd.estimators import GammaOU, Status, chf, cof, jump_cdf, ou, panjer, poisson_test, self_decomposable
 from bdd.estimators.results import announce
-from bdd.estimators.sample import quantile
+from bdd.estimators.runtime import quantile
 
 KICKS = bdd.datasets.horse_kicks()
 PATH = [1.0, 3, 2, 2.5, 1.5]

@@ -12,7 +12,6 @@ from scipy import stats
 import bdd
 from bdd.data.observations import observe
 from bdd.estimators import Status, core, panjer, poisson_test
-from bdd.estimators.inversion import quiet_panjer
 from support import external
 
 KICKS = bdd.datasets.horse_kicks()
@@ -94,9 +93,10 @@ def test_inversion_undoes_the_recursion(rates, variant):
 
 
 @given(st.lists(st.integers(0, 30), min_size=1, max_size=60), st.none() | st.floats(0.05, 3))
+@pytest.mark.filterwarnings("ignore::bdd.FitWarning")
 def test_truncated_estimate_is_a_measure_and_equals_the_pure_form(totals, rate):
     totals = [0, 1, *totals]
-    fit = quiet_panjer(totals, exposure=2, rate=rate, max_jump=30)
+    fit = panjer(totals, exposure=2, rate=rate, max_jump=30)
     assert fit.nu.min() >= 0
     assert fit.jump_prob.sum() <= 1 + 1e-12
     with jax.enable_x64(True):
@@ -151,7 +151,7 @@ def test_known_rate_needs_no_zeros():
 
 def test_default_estimate_needs_no_compiler(monkeypatch):
     monkeypatch.setattr(core, "panjer", None)
-    fit = quiet_panjer(observe([0, 1, 20_000], frequency=[6_000_000, 3_000_000, 1_000_000]))
+    fit = panjer(observe([0, 1, 20_000], frequency=[6_000_000, 3_000_000, 1_000_000]))
     assert fit.nu.shape == (20_000,)
     assert fit.nu[0] == pytest.approx(0.5)
 
