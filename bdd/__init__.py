@@ -13,7 +13,7 @@ from bdd.files import read
 from bdd.inference import fit
 from bdd.law.pmf import log_pmf
 from bdd.law.simulation import simulate
-from bdd.results.posterior import Posterior, load
+from bdd.posterior import Posterior, load
 
 if TYPE_CHECKING:
     from bdd import symbolic

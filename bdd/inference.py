@@ -8,9 +8,11 @@ from typing import Any
 from bdd.data.observations import observe
 from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, settle
+from bdd.posterior import Posterior
 from bdd.priors.base import Prior
 from bdd.results.labels import labels_of
-from bdd.results.posterior import Posterior
+from bdd.results.notes import notes_on
+from bdd.results.record import Fit
 
 
 def fit(
@@ -101,9 +103,8 @@ def fit(
         seed=seed,
     )
     data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
-    labels = labels_of(totals, exposure)
-    posterior = Posterior(data, settings, sample(data, settings, progressbar=progressbar), labels)
-    for note in posterior._notes:
+    record = Fit(data, settings, sample(data, settings, progressbar=progressbar), labels_of(totals, exposure))
+    for note in notes_on(record):
         if note.warning is not None:
             warnings.warn(note.text, note.warning, stacklevel=2)
-    return posterior
+    return Posterior(record)

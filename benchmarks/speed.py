@@ -46,7 +46,9 @@ def default_kernel(case: Case) -> Speed:
         timed(quiet_fit, case.totals, case.exposure, max_jump=case.max_jump, seed=s) for s in (0, *range(9))
     ]
     compilation = runs[0][1] - runs[1][1]
-    return sorted(Speed.of(fit._sample.variables["nu"], seconds, compilation) for fit, seconds in runs[1:])[4]
+    return sorted(
+        Speed.of(fit._fit.draws.variables["nu"], seconds, compilation) for fit, seconds in runs[1:]
+    )[4]
 
 
 def diophantine_kernel(case: Case) -> Speed:

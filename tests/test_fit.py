@@ -25,7 +25,7 @@ def fit(*args, **options):
 
 
 def nu(posterior):
-    return posterior._sample.variables["nu"]
+    return posterior._fit.draws.variables["nu"]
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +127,7 @@ def test_a_loop_over_data_sets_neither_compiles_nor_reuses_old_data(plants):
 def test_only_zeros(totals, max_jump):
     with pytest.warns(bdd.FitWarning, match="sizes are unknown"):
         posterior = fit(totals, max_jump=max_jump)
-    variables = posterior._sample.variables
+    variables = posterior._fit.draws.variables
     assert posterior.converged
     assert all(np.isfinite(values).all() for values in variables.values())
     np.testing.assert_allclose(variables["jump_prob"].sum(axis=-1), 1)
@@ -173,7 +173,7 @@ def test_a_long_run_thins_and_ends_with_its_budget(monkeypatch):
     monkeypatch.setattr("bdd.mcmc.diagnostics.MIN_ESS", 10**6)
     with pytest.warns(bdd.ConvergenceWarning, match="budget ran out"):
         posterior = fit(PLANTS)
-    assert posterior._sample.thin >= 4
+    assert posterior._fit.draws.thin >= 4
     assert 600 <= nu(posterior).shape[1] <= 1200
 
 

@@ -18,6 +18,7 @@ from bdd.mcmc.settings import MAX_TOTAL, Settings
 from bdd.results.forecast import Forecast
 from bdd.results.forecast_rows import forecast_rows
 from bdd.results.notes import notes_on
+from bdd.results.record import Fit
 from bdd.results.summary import COLUMNS, describe_rates, quantities
 
 
@@ -47,14 +48,13 @@ def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
         data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
+        fit = Fit(data, job.settings, draws)
         forecasts = (
-            {}
-            if job.predict is None
-            else forecast_rows(Forecast(draws, job.predict), job.prob, job.quantiles)
+            {} if job.predict is None else forecast_rows(Forecast(fit, job.predict), job.prob, job.quantiles)
         )
     except InputError as error:
         return Result(f"error: {error}", ["rate"], np.full((1, len(COLUMNS)), np.nan))
-    warnings = " ".join(note.text for note in notes_on(data, draws) if note.warning is not None)
+    warnings = " ".join(note.text for note in notes_on(fit) if note.warning is not None)
     status = (
         f"not converged: {warnings}" if not draws.converged else f"warning: {warnings}" if warnings else "ok"
     )

@@ -17,8 +17,10 @@ from bdd.cli.reading import Source, reads_file
 from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
+from bdd.posterior import record_of
+from bdd.results.forecast import forecast_headline
 from bdd.results.forecast_rows import checked_forecast, forecast_rows
-from bdd.results.summary import COLUMNS
+from bdd.results.summary import COLUMNS, headline, shown_rates
 
 _OTHER_OUTPUTS = {".csv": "--csv", ".html": "--report", ".json": "--json"}
 
@@ -92,7 +94,7 @@ def fit(
         forecast = posterior.predict(predict)
         rows = pd.DataFrame(forecast_rows(forecast, prob, quantile), list(COLUMNS)).T
         table = pd.concat([summary, rows]).rename_axis("quantity")
-        forecast_lines = ["", forecast._headline(prob)]
+        forecast_lines = ["", forecast_headline(forecast, prob)]
         forecast_lines += [f"  quantile {level}: {forecast.quantile(level):,}" for level in quantile]
         notes += forecast.notes
     if csv is not None:
@@ -108,8 +110,8 @@ def fit(
     else:
         flagged = verdicts.loc[verdicts["verdict"].isin(["fail", "caution"]), "finding"]
         lines = [
-            f"{posterior._headline(prob)}; seed {posterior.seed}",
-            posterior._as_text(summary).to_string(),
+            f"{headline(record_of(posterior), prob)}; seed {posterior.seed}",
+            shown_rates(record_of(posterior), summary).to_string(),
         ]
         lines += [*forecast_lines, *(bullets(checks.verdict, flagged) or ["", checks.verdict])]
         click.echo("\n".join(lines + bullets("Notes", notes)))

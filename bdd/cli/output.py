@@ -14,7 +14,7 @@ import pandas as pd
 from bdd.cli.flags import flag
 from bdd.errors import InputError
 from bdd.files.atomic import check_writable, checked_path, replacing
-from bdd.results.report.tables import as_csv
+from bdd.report.tables import as_csv
 
 
 def check_outputs(source: str, **paths: str | None) -> None:

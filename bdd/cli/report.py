@@ -17,9 +17,9 @@ from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path
+from bdd.posterior import load
+from bdd.report.tables import made_folder
 from bdd.results.forecast_rows import checked_forecast
-from bdd.results.posterior import load
-from bdd.results.report.tables import made_folder
 
 
 @click.command()

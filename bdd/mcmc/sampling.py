@@ -34,10 +34,12 @@ class Draws:
     def converged(self) -> bool:
         return bool(self.diagnostics.passed.all())
 
-    @property
-    def nu(self) -> Floats:
-        """All chains' draws, shape (draws, bins)."""
-        return self.variables["nu"].reshape(-1, len(self.sizes))
+    def __len__(self) -> int:
+        return self.variables["rate"].size
+
+    def flat(self, name: str) -> Floats:
+        """A variable with all chains' draws along its first axis."""
+        return self.variables[name].reshape(len(self), *self.variables[name].shape[2:])
 
 
 def monitored(nu: Floats) -> Floats:

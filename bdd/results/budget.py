@@ -14,15 +14,15 @@ BUDGET = 3e9
 FEWEST_DRAWS = 100
 
 
-def spaced(nu: Floats, most: float) -> Floats:
-    """All of the draws, or `most` of them at even steps through every chain."""
-    count = int(min(max(most, 1), len(nu)))
-    return nu[(2 * np.arange(count) + 1) * len(nu) // (2 * count)]
+def spaced(draws: int, most: float) -> Ints:
+    """The positions of all of so many draws, or of `most` of them at even steps through every chain."""
+    count = int(min(max(most, 1), draws))
+    return (2 * np.arange(count) + 1) * draws // (2 * count)
 
 
-def affordable(nu: Floats, cost: float, fewest: int = FEWEST_DRAWS) -> Floats:
-    """The draws that fit into the budget at `cost` each."""
-    return spaced(nu, max(BUDGET / cost, fewest))
+def affordable(draws: int, cost: float, fewest: int = FEWEST_DRAWS) -> Ints:
+    """The positions of the draws that fit into the budget at `cost` each."""
+    return spaced(draws, max(BUDGET / cost, fewest))
 
 
 def subset_note(used: int, of: int) -> tuple[str, ...]:

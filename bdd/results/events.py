@@ -6,33 +6,26 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.observations import Observations
-from bdd.law.draws import log_probability
-from bdd.law.tables import WORKING_FLOATS
-from bdd.mcmc.sampling import Draws
-from bdd.results.budget import affordable, probability_cost, subset_note
+from bdd.results.budget import affordable, subset_note
+from bdd.results.record import Fit, in_parts
 
 _STEP = 2e-3  # balances the error of the differences against rounding; both are near 1e-6
 
 
-def events(data: Observations, sample: Draws) -> pd.DataFrame:
+def events(fit: Fit) -> pd.DataFrame:
     """The posterior mean and sd of the number N of events in each input row.
 
     Multiplying all rates by exp(h) weights each way of making up a total by exp(h N). So the log
     probability of the total, plus the expected number of events, is the cumulant generating function of
     N given the total. Its derivatives at h = 0 serve censored, signed and pooled totals alike.
     """
-    cost = probability_cost(
-        data.totals, data.exposure, sample.nu, sample.sizes, tails=bool(data.censored.any())
-    )
-    nu = affordable(sample.nu, 3 * cost, fewest=40)
+    data, draws = fit.rate.cells, affordable(len(fit.draws), 3 * fit.likelihood_cost(), fewest=40)
     mean, variance = np.empty((2, len(data.totals)))
-    step = max(WORKING_FLOATS // 4 // len(nu), 1)
-    for cells in (slice(start, start + step) for start in range(0, len(mean), step)):
-        totals, exposure, censored = data.totals[cells], data.exposure[cells], data.censored[cells]
+    for cells in in_parts(np.arange(len(mean)), len(draws)):
+        counts = fit.rate.observed(draws, cells)
         below, at, above = (
-            log_probability(totals, exposure, censored, rates, sample.sizes)
-            + rates.sum(axis=1, keepdims=True) * exposure
-            for rates in (nu * np.exp(h) for h in (-_STEP, 0, _STEP))
+            fit.sizes.log_probability(data.totals[cells], data.censored[cells], tilted) + tilted.mean
+            for tilted in (counts._replace(rate=counts.rate * np.exp(h)) for h in (-_STEP, 0, _STEP))
         )
         # An empty class of a frequency table may list a total that cannot happen. It gets NaN.
         with np.errstate(invalid="ignore"):
@@ -45,7 +38,7 @@ def events(data: Observations, sample: Draws) -> pd.DataFrame:
         del table["frequency"]
     else:
         table["frequency"] = data.row_frequency
-    table.attrs = {"draws": len(nu), "notes": list(subset_note(len(nu), len(sample.nu)))}
+    table.attrs = {"draws": len(draws), "notes": list(subset_note(len(draws), len(fit.draws)))}
     return table
 
 

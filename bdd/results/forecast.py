@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +11,10 @@ import pandas as pd
 from bdd import wording
 from bdd.data.scalars import probability
 from bdd.errors import InputError
-from bdd.law.draws import log_probability
 from bdd.law.tables import Floats
-from bdd.mcmc.sampling import Draws
-from bdd.results.budget import BUDGET, probability_cost, subset_note
-from bdd.results.labels import Labels
+from bdd.results.budget import BUDGET, subset_note
 from bdd.results.plots.forecast import draw_forecast
-from bdd.results.predictive import predictive_table
+from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,24 +39,14 @@ class Forecast:
         How many posterior draws it averages. `notes` says so if that is not all of them.
     """
 
-    def __init__(self, sample: Draws, exposure: Any, labels: Labels | None = None) -> None:
-        if (
-            isinstance(exposure, bool)
-            or not isinstance(exposure, numbers.Real)
-            or not 0 <= float(exposure) < math.inf
-        ):
-            raise InputError(
-                f"exposure={exposure!r:.60} is not allowed. Pass one number of at least 0, in the unit of "
-                "the fit: the sum of the exposures for a total over several periods."
-            )
-        self.exposure, self._sizes, self._labels = float(exposure), sample.sizes, labels or {}
-        self._low, self._mass, self._nu = predictive_table(sample.nu, sample.sizes, self.exposure)
-        self.draws = len(self._nu)
-        self.notes = subset_note(self.draws, len(sample.nu))
-        sizes = sample.sizes
-        means = self.exposure * (self._nu @ sizes.mean)
-        within = self.exposure * self._nu.mean(axis=0) @ (sizes.mean * (sizes.first + sizes.last) / 2)
-        self.mean, self.sd = float(means.mean()), math.sqrt(within + means.var())
+    def __init__(self, fit: Fit, exposure: Any) -> None:
+        self._sizes, self._labels = fit.sizes, fit.labels
+        self.exposure, counts = fit.rate.ahead(exposure)
+        self._low, self._mass, self._counts = fit.sizes.table(counts)
+        self.draws = len(self._counts.draws)
+        self.notes = subset_note(self.draws, len(fit.draws))
+        means, within = (self._counts.mean[:, 0] * fit.sizes.moment(k)[self._counts.draws] for k in (1, 2))
+        self.mean, self.sd = float(means.mean()), math.sqrt(within.mean() + means.var())
         # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.
         self._below = np.minimum(np.append(0, np.cumsum(self._mass)), 1)
         self._from = np.minimum(np.append(np.cumsum(self._mass[::-1])[::-1], 0), 1)
@@ -122,31 +108,31 @@ class Forecast:
 
     def _sharpened(self, found: Any, total: Floats, *, tail: bool) -> Floats:
         """Recompute tiny probabilities one by one, to full relative precision, as far out as is quick."""
-        found, exposure = np.array(found), np.array([self.exposure])
+        found = np.array(found)
         far = (found < _FAR) & (np.abs(total) < 2**31)
         while far.any():
             asked, back = np.unique(total[far].astype(np.int64), return_inverse=True)
-            cost = probability_cost(asked, exposure.repeat(len(asked)), self._nu, self._sizes, tails=tail)
-            if cost * max(self.draws, 200) < BUDGET:
+            if self._sizes.cost(asked, tail, self._counts) * max(self.draws, 200) < BUDGET:
                 with np.errstate(under="ignore"):
-                    exact = np.exp(log_probability(asked, exposure, tail, self._nu, self._sizes))
+                    exact = np.exp(self._sizes.log_probability(asked, tail, self._counts))
                 found[far] = exact.mean(axis=0)[back]
                 break
             far = far & (np.abs(total) < np.abs(asked).max() // 2)
         return found
 
-    def _headline(self, prob: float = 0.95) -> str:
-        low, high = self.interval(prob)
-        return (
-            f"Forecast of the total at exposure {self.exposure:g}: mean {wording.number(self.mean)}, "
-            f"sd {wording.number(self.sd)}, {wording.percent(prob)} interval {low:,} to {high:,}"
-        )
-
     def __repr__(self) -> str:
-        return wording.as_text(self._headline(), self.summary().round(4).to_string(), self.notes)
+        return wording.as_text(forecast_headline(self), self.summary().round(4).to_string(), self.notes)
 
     def _repr_html_(self) -> str:
-        return wording.as_html(self._headline(), self.summary().round(4), self.notes)
+        return wording.as_html(forecast_headline(self), self.summary().round(4), self.notes)
+
+
+def forecast_headline(forecast: Forecast, prob: float = 0.95) -> str:
+    low, high = forecast.interval(prob)
+    return (
+        f"Forecast of the total at exposure {forecast.exposure:g}: mean {wording.number(forecast.mean)}, "
+        f"sd {wording.number(forecast.sd)}, {wording.percent(prob)} interval {low:,} to {high:,}"
+    )
 
 
 def _numbers(name: str, values: Any) -> Floats:

@@ -14,13 +14,15 @@ from bdd.errors import FitWarning, InputError
 from bdd.estimators import JumpEstimate, chf, cof, panjer
 from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
+from bdd.results.record import Fit
+from bdd.results.summary import summary
 
 # Past these, a grid of single sizes is slow to fit and its rates are noise.
 _MOST_SIZES, _MOST_ELEMENTS = 128, 2**22
 _COF_ZEROS = 1 / 3  # order 3 suits about one event an observation
 
 
-def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[list[JumpEstimate], list[str]]:
+def _applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[list[JumpEstimate], list[str]]:
     """The estimates that suit the data, and a sentence for each that does not."""
     seen = data.informative
     if data.censored[seen].any():
@@ -60,16 +62,19 @@ def applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[li
     return found, notes
 
 
-def checked_estimates(estimates: Any) -> list[JumpEstimate]:
+def chosen_estimates(fit: Fit, estimates: Any) -> tuple[list[JumpEstimate], list[str]]:
+    """The estimates that a user's argument stands for, and a sentence for each that does not apply."""
+    if estimates is True or (isinstance(estimates, str) and estimates == "best"):
+        return _applicable(fit.data, fit.sizes.bins, best_only=estimates is not True)
     if estimates is False or estimates is None:
-        return []
+        return [], []
     listed = list(estimates) if isinstance(estimates, Iterable) else [estimates]
     if not all(isinstance(estimate, JumpEstimate) for estimate in listed):
         raise InputError(
             f"estimates={estimates!r:.60} is not known. Pass 'best', True for all that apply, "
             "False for none, or a list of results of bdd.estimators.panjer, .cof or .chf."
         )
-    return listed
+    return listed, []
 
 
 def on_bins(jumps: Any, nu: Any, sizes: Sizes) -> tuple[Floats, float]:
@@ -80,13 +85,12 @@ def on_bins(jumps: Any, nu: Any, sizes: Sizes) -> tuple[Floats, float]:
     return np.bincount(bins, nu[inside], len(sizes)).astype(float), float(nu[~inside].sum())
 
 
-def beside(
-    summary: pd.DataFrame, sizes: Sizes, estimates: list[JumpEstimate], notes: list[str]
-) -> pd.DataFrame:
+def compare_estimates(fit: Fit, estimates: Any, prob: float) -> pd.DataFrame:
     """The posterior's mean and interval, and a column for each estimate."""
-    table, notes = summary[["mean", "lower", "upper"]].copy(), list(notes)
-    for estimate in estimates:
-        rates, outside = on_bins(estimate.jumps, estimate.nu, sizes)
+    table = summary(fit, prob)[["mean", "lower", "upper"]].copy()
+    found, notes = chosen_estimates(fit, estimates)
+    for estimate in found:
+        rates, outside = on_bins(estimate.jumps, estimate.nu, fit.sizes.bins)
         table[distinct(estimate.method, table.columns)] = np.append(estimate.rate, rates)
         # The second sentence of a note is advice, such as to use bdd.fit, that is out of place here.
         notes += [f"{estimate.method}: {note.split('. ')[0].rstrip('.')}." for note in estimate.notes]

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bdd._version import __version__
-from bdd.data.observations import Observations
 from bdd.errors import InputError
-from bdd.law.draws import log_probability
-from bdd.mcmc.sampling import Draws
+from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,11 +16,11 @@ if TYPE_CHECKING:
 MAX_POINTWISE = 2**27  # draws * observations: one gigabyte
 
 
-def groups(data: Observations, sample: Draws) -> dict[str, xr.Dataset]:
+def groups(fit: Fit) -> dict[str, xr.Dataset]:
     """The posterior, the sampler's statistics and the data, as they were passed."""
     import xarray as xr
 
-    sizes = sample.sizes
+    data, sizes = fit.data, fit.sizes.bins
     coords: dict[str, Any] = {"jump": sizes.first}
     if sizes.pooled.any():
         coords |= {"jump_last": ("jump", sizes.last), "jump_mean": ("jump", sizes.mean)}
@@ -35,8 +33,8 @@ def groups(data: Observations, sample: Draws) -> dict[str, xr.Dataset]:
         columns["frequency"] = data.row_frequency
     row = "observation" if data.row_frequency is None else "row"
     return {
-        "posterior": by_draw(sample.variables, "jump").assign_coords(coords),
-        "sample_stats": by_draw(sample.stats),
+        "posterior": by_draw(fit.draws.variables, "jump").assign_coords(coords),
+        "sample_stats": by_draw(fit.draws.stats),
         "observed_data": xr.Dataset({name: (row, values) for name, values in columns.items()}),
     }
 
@@ -73,22 +71,25 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {"/": xr.Dataset(attrs=idata.attrs)} | {name: idata[name] for name in idata.groups()}
 
 
-def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
-    """Add or replace a group, in place."""
+def extended(idata: Any, **datasets: xr.Dataset) -> Any:
+    """`idata` itself, with these groups added or replaced."""
     if hasattr(idata, "extend"):
-        idata.extend(container({name: dataset}), join="right")
+        idata.extend(container(datasets), join="right")
     else:
-        idata[name] = dataset
+        for name, dataset in datasets.items():
+            idata[name] = dataset
+    return idata
 
 
-def pointwise_log_likelihood(data: Observations, sample: Draws) -> xr.Dataset:
+def log_likelihood(fit: Fit) -> xr.Dataset:
     """One column for each observation. Equal ones are repeated: leaving out all at once is not LOO."""
-    if len(sample.nu) * data.n > MAX_POINTWISE:
+    data, draws = fit.rate.cells, len(fit.draws)
+    if draws * data.n > MAX_POINTWISE:
         raise InputError(
-            f"The pointwise log-likelihood of {data.n:,} observations under {len(sample.nu):,} draws "
-            f"would take {len(sample.nu) * data.n * 8 / 2**30:,.1f} GB. "
+            f"The pointwise log-likelihood of {data.n:,} observations under {draws:,} draws "
+            f"would take {draws * data.n * 8 / 2**30:,.1f} GB. "
             "Use posterior.loo(), which needs only distinct rows."
         )
-    cells = log_probability(data.totals, data.exposure, data.censored, sample.nu, sample.sizes)
-    values = cells.reshape(*sample.variables["rate"].shape, -1)[..., data.observation_cell()]
+    cells = fit.log_likelihood(np.arange(draws))
+    values = cells.reshape(*fit.draws.variables["rate"].shape, -1)[..., data.observation_cell()]
     return by_draw({"total": values}, "observation").assign_coords(observation=np.arange(data.n))

@@ -14,12 +14,10 @@ import pandas as pd
 from scipy.special import exprel, softmax
 
 from bdd import wording
-from bdd.data.observations import Observations
-from bdd.law.draws import log_probability
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
-from bdd.mcmc.sampling import Draws
-from bdd.results.budget import affordable, probability_cost, subset_note
+from bdd.law.tables import Floats, Ints, log_sum
+from bdd.results.budget import affordable, subset_note
 from bdd.results.events import cell_table
+from bdd.results.record import Fit, in_parts, remembered
 
 _FLAT = 0.1  # log weights within this range have no tail to smooth
 _SHORTEST_TAIL = 5
@@ -58,34 +56,28 @@ class Loo:
         return wording.as_text(headline, figures, self.notes)
 
 
-def loo(data: Observations, sample: Draws) -> Loo:
+@remembered
+def loo(fit: Fit) -> Loo:
+    data = fit.rate.cells
     seen = np.flatnonzero(data.frequency)
-    totals, exposure, censored = data.totals[seen], data.exposure[seen], data.censored[seen]
     frequency = data.frequency[seen]
-    cost = probability_cost(totals, exposure, sample.nu, sample.sizes, tails=bool(censored.any()))
-    nu = affordable(sample.nu, cost + 60 * len(seen))
-    efficiency = float(np.fmin(sample.diagnostics.ess_bulk.mean() / len(nu), 1))
-    step = max(WORKING_FLOATS // 4 // len(nu), 1)
-    parts = [
-        _left_out(
-            log_probability(totals[cells], exposure[cells], censored[cells], nu, sample.sizes), efficiency
-        )
-        for cells in (slice(start, start + step) for start in range(0, len(seen), step))
-    ]
+    draws = affordable(len(fit.draws), fit.likelihood_cost(seen) + 60 * len(seen))
+    efficiency = float(np.fmin(fit.draws.diagnostics.ess_bulk.mean() / len(draws), 1))
+    parts = [_left_out(fit.log_likelihood(draws, cells), efficiency) for cells in in_parts(seen, len(draws))]
     elpd, within, pareto_k = np.concatenate(parts, axis=1)
-    limit = min(1 - 1 / math.log10(max(len(nu), 11)), 0.7)
+    limit = min(1 - 1 / math.log10(max(len(draws), 11)), 0.7)
     unreliable = int(frequency[pareto_k > limit].sum())
-    notes = subset_note(len(nu), len(sample.nu))
+    notes = subset_note(len(draws), len(fit.draws))
     if unreliable:
         notes += (
             f"Pareto k exceeds {limit:.2g} for {unreliable:,} of {data.n:,} observations. Each of those "
             "sways the fit, so elpd is probably too high.",
         )
-    if not sample.converged:
+    if not fit.draws.converged:
         notes += ("The chains have not converged, so these figures are rough.",)
     pointwise = cell_table(data).iloc[seen].assign(elpd=elpd, pareto_k=pareto_k).reset_index(drop=True)
     total, se = weighted_sum(elpd, frequency)
-    return Loo(total, se, float(frequency @ (within - elpd)), unreliable, pointwise, len(nu), notes)
+    return Loo(total, se, float(frequency @ (within - elpd)), unreliable, pointwise, len(draws), notes)
 
 
 def weighted_sum(terms: Floats, frequency: Ints) -> tuple[float, float]:

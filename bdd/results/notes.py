@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bdd.data.observations import Observations
 from bdd.errors import ConvergenceWarning, FitWarning
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from bdd.mcmc.sampling import Draws
+from bdd.results.record import Fit, remembered
 from bdd.results.summary import quantities
 
 _TRUNCATION_LIMIT = 1e-4
@@ -21,26 +21,31 @@ class Note(NamedTuple):
     warning: type[FitWarning] | None = FitWarning  # None for what is only worth knowing
 
 
-def notes_on(data: Observations, sample: Draws) -> list[Note]:
+@remembered
+def notes_on(fit: Fit) -> list[Note]:
     return [
-        *_convergence(sample),
-        *map(Note, piled_at_cap(data, sample)),
-        *_identification(data, sample),
-        *_pooling(data, sample),
-        *_truncation(sample),
+        *_convergence(fit.draws),
+        *map(Note, piled_at_cap(fit)),
+        *_identification(fit),
+        *_pooling(fit),
+        *_truncation(fit.draws),
     ]
 
 
-def _convergence(sample: Draws) -> Iterator[Note]:
-    chains, draws = sample.variables["rate"].shape
-    found, names = sample.diagnostics, quantities(sample)
+def note_texts(fit: Fit) -> tuple[str, ...]:
+    return tuple(note.text for note in notes_on(fit))
+
+
+def _convergence(draws: Draws) -> Iterator[Note]:
+    chains, length = draws.variables["rate"].shape
+    found, names = draws.diagnostics, quantities(draws)
     if chains == 1:
         yield Note(
             "With one chain, R-hat compares only its two halves. Run four to be sure of convergence.", None
         )
-    if sample.converged:
-        if sample.stop == "interrupt":
-            yield Note(f"Sampling was interrupted after {draws:,} draws a chain, which had converged.")
+    if draws.converged:
+        if draws.stop == "interrupt":
+            yield Note(f"Sampling was interrupted after {length:,} draws a chain, which had converged.")
         return
     cause, remedy = {
         "interrupt": ("Sampling was interrupted", "Run it again and let it finish."),
@@ -49,7 +54,7 @@ def _convergence(sample: Draws) -> Iterator[Note]:
             "Ask for more draws, or leave draws unset to run until convergence.",
         ),
     }.get(
-        sample.stop,
+        draws.stop,
         ("The budget ran out", "Allow fewer sizes with max_jump, or set draws to a larger number."),
     )
     if np.isnan(found.r_hat).any():
@@ -60,14 +65,15 @@ def _convergence(sample: Draws) -> Iterator[Note]:
             f"ESS is {found.ess.min():.0f} for {names[found.ess.argmin()]} (needs >= {MIN_ESS})"
         )
     text = (
-        f"{cause} after {draws * sample.thin:,} sweeps a chain, and the chains have not converged: {figures}."
+        f"{cause} after {length * draws.thin:,} sweeps a chain, and the chains have not converged: {figures}."
     )
     yield Note(f"{text} {remedy}", ConvergenceWarning)
 
 
-def piled_at_cap(data: Observations, sample: Draws) -> list[str]:
+def piled_at_cap(fit: Fit) -> list[str]:
     """A sentence for each sign of jump whose largest size seems to stand in for larger ones."""
-    sizes, nu, totals = sample.sizes, sample.nu, data.totals[data.informative]
+    data, sizes, nu = fit.data, fit.sizes.bins, fit.draws.flat("nu")
+    totals = data.totals[data.informative]
     caps = []
     if totals.max() > sizes.last[-1]:
         caps.append((-1, -2, f"max_jump={sizes.last[-1]}", "Raise"))
@@ -81,7 +87,7 @@ def piled_at_cap(data: Observations, sample: Draws) -> list[str]:
                 found.append(
                     f"Mass piles up at the cap {option}, which may stand in for larger jumps. {verb} it."
                 )
-    if caps and not found and _excess_spread(data, sample) > 5:
+    if caps and not found and _excess_spread(fit) > 5:
         options = " and ".join(option for _, _, option, _ in caps)
         found.append(
             f"The totals vary more than jumps within the cap {options} can explain. Allow larger jumps."
@@ -89,29 +95,30 @@ def piled_at_cap(data: Observations, sample: Draws) -> list[str]:
     return found
 
 
-def _excess_spread(data: Observations, sample: Draws) -> float:
+def _excess_spread(fit: Fit) -> float:
     """By how many standard errors the totals' squared deviations exceed the fitted law's variance."""
+    data, events = fit.rate.cells, fit.draws.flat("rate")
     if data.censored.any():
         return 0.0
-    nu, jumps = sample.sizes.expand(sample.nu.mean(axis=0)), sample.sizes.jumps.astype(float)
-    mean, variance, fourth = (data.exposure * (nu @ jumps**power) for power in (1, 2, 4))
+    mean, variance, fourth = (fit.rate.exposure * (events * fit.sizes.moment(k)).mean() for k in (1, 2, 4))
     excess = data.frequency @ ((data.totals - mean) ** 2 - variance)
     return float(excess / np.sqrt(data.frequency @ (fourth + 2 * variance**2)))
 
 
-def expected_quiet(data: Observations, sample: Draws) -> float:
+def expected_quiet(fit: Fit) -> float:
     """How many observations are expected to hold no event. They are what separates rate from size."""
-    seen = data.informative
-    return float(data.frequency[seen] @ np.exp(-np.median(sample.variables["rate"]) * data.exposure[seen]))
+    data, expected = fit.rate.cells, np.median(fit.draws.flat("rate")) * fit.rate.exposure
+    return float(data.frequency[data.informative] @ np.exp(-expected[data.informative]))
 
 
-def _identification(data: Observations, sample: Draws) -> Iterator[Note]:
+def _identification(fit: Fit) -> Iterator[Note]:
+    data = fit.data
     if not data.totals[data.informative].any():
         yield Note(
             "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
         )
-    elif len(sample.sizes) > 1 and expected_quiet(data, sample) < 0.01:
-        events = np.median(sample.variables["rate"]) * data.mean_exposure
+    elif len(fit.sizes.bins) > 1 and expected_quiet(fit) < 0.01:
+        events = np.median(fit.draws.flat("rate")) * data.mean_exposure
         yield Note(
             f"Each total sums about {events:,.0f} events, so the data identify little beyond the mean "
             "and variance of the totals. How these split into a rate and sizes rests largely on the prior. "
@@ -119,8 +126,8 @@ def _identification(data: Observations, sample: Draws) -> Iterator[Note]:
         )
 
 
-def _pooling(data: Observations, sample: Draws) -> Iterator[Note]:
-    sizes = sample.sizes
+def _pooling(fit: Fit) -> Iterator[Note]:
+    data, sizes = fit.data, fit.sizes.bins
     if not sizes.pooled.any():
         return
     labels = [label for label, pooled in zip(sizes.labels, sizes.pooled, strict=True) if pooled]
@@ -135,8 +142,8 @@ def _pooling(data: Observations, sample: Draws) -> Iterator[Note]:
         )
 
 
-def _truncation(sample: Draws) -> Iterator[Note]:
-    error = sample.stats.get("truncation_error", np.zeros(1)).mean()
+def _truncation(draws: Draws) -> Iterator[Note]:
+    error = draws.stats.get("truncation_error", np.zeros(1)).mean()
     if error > _TRUNCATION_LIMIT:
         yield Note(
             f"The sum over unobserved totals was cut short, which may misplace up to {min(error, 1):.2%} "

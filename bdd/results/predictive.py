@@ -9,7 +9,7 @@ import numpy as np
 from bdd.errors import InputError
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
-from bdd.law.tables import WORKING_FLOATS, Floats
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints
 from bdd.results.budget import BUDGET, affordable, probability_cost
 
 LEFT_OUT = 1e-13
@@ -20,8 +20,8 @@ _SHORT = 256  # a table that ends before this may as well start at zero
 _LARGEST_TOTAL = 1e12  # beyond it, rounding blurs the phase of the characteristic function
 
 
-def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Floats, Floats]:
-    """The first total, the probabilities from there on, and the draws that they average."""
+def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Floats, Ints]:
+    """The first total, the probabilities from there on, and the rows of `nu` that they average."""
     with np.errstate(over="ignore", invalid="ignore"):
         rates = nu * exposure
         up = _reach(rates, sizes, 1)
@@ -36,12 +36,12 @@ def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Fl
         low = max(low, 0)
     cost = probability_cost(np.array([max(high, -low)]), np.array([exposure]), nu, sizes, tails=False)
     if cost * len(nu) < BUDGET / 10:
-        return low, mass_table(nu, sizes, exposure, low, high).mean(axis=0), nu
+        return low, mass_table(nu, sizes, exposure, low, high).mean(axis=0), np.arange(len(nu))
     from scipy.fft import next_fast_len
 
     length = next_fast_len(max(high - low + 1, 16), real=True)
-    nu = affordable(nu, 25.0 * (length + len(sizes.jumps)))
-    return low, np.roll(_wrapped_mass(nu * exposure, sizes, length), -low)[: high - low + 1], nu
+    rows = affordable(len(nu), 25.0 * (length + len(sizes.jumps)))
+    return low, np.roll(_wrapped_mass(rates[rows], sizes, length), -low)[: high - low + 1], rows
 
 
 def _reach(rates: Floats, sizes: Sizes, sign: int) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,22 +11,41 @@ import pandas as pd
 
 from bdd import wording
 from bdd.errors import InputError
+from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import PRIORS, settle
 from bdd.priors.base import Prior
 from bdd.results.frequentist import distinct
-from bdd.results.loo import weighted_sum
+from bdd.results.loo import loo, weighted_sum
 from bdd.results.plots.rates import draw_priors
+from bdd.results.record import Fit, remembered
+from bdd.results.summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bdd.results.posterior import Posterior
 
 # A smaller lead in elpd is within the noise of LOO, whatever its standard error says.
 CLEAR_LEAD = 4.0
 
 
-def named_priors(own: Prior, priors: Any) -> dict[str, Prior]:
+def under_priors(fit: Fit, priors: Any, progressbar: bool) -> dict[str, Fit]:
+    """The fit itself, and a refit for each of the other `priors`."""
+    own = fit.settings.prior
+    return {
+        name: fit if prior == own else _refit(fit, prior, progressbar=progressbar)
+        for name, prior in _named_priors(own, priors).items()
+    }
+
+
+@remembered
+def _refit(fit: Fit, prior: Prior, *, progressbar: bool) -> Fit:
+    settings = replace(fit.settings, prior=prior, kernel="collapsed")
+    draws = sample(fit.data, settings, progressbar=progressbar)
+    if draws.stop == "interrupt":
+        raise KeyboardInterrupt  # Ctrl-C is meant for the whole comparison, not for one of its fits
+    return Fit(fit.data, settings, draws, fit.labels)
+
+
+def _named_priors(own: Prior, priors: Any) -> dict[str, Prior]:
     """The fit's own prior and then the others, each once and under a name of its own."""
     if priors is None:
         priors = [name for name in PRIORS if name != own.name]
@@ -59,27 +79,27 @@ class PriorComparison:
         The outcome in words.
     """
 
-    def __init__(self, posteriors: dict[str, Posterior], prob: float) -> None:
-        self.posteriors, self._prob = posteriors, prob
-        self._own = next(iter(posteriors.values()))
-        scores = {name: posterior.loo() for name, posterior in posteriors.items()}
+    def __init__(
+        self, fits: dict[str, Fit], prob: float, front: Callable[[Fit], Any] = lambda fit: fit
+    ) -> None:
+        self.posteriors = {name: front(fit) for name, fit in fits.items()}
+        self._own, self._prob = next(iter(fits.values())), prob
+        scores = {name: loo(fit) for name, fit in fits.items()}
         best = max(scores.values(), key=lambda score: score.elpd).pointwise
         rows = {}
         for name, score in scores.items():
             gap = weighted_sum(
                 (score.pointwise["elpd"] - best["elpd"]).to_numpy(), best["frequency"].to_numpy()
             )
-            rows[name] = (score.elpd, score.se, score.p, *gap, score.unreliable, posteriors[name].converged)
+            rows[name] = (score.elpd, score.se, score.p, *gap, score.unreliable, fits[name].draws.converged)
         columns = ["elpd", "se", "p", "difference", "difference_se", "unreliable", "converged"]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
         self.loo = table.sort_values("elpd", ascending=False).rename_axis("prior")
         figures = ["mean", "median", "lower", "upper"]
-        self.intervals = pd.concat(
-            {name: fit.summary(prob)[figures] for name, fit in posteriors.items()}, axis=1
-        )
+        self.intervals = pd.concat({name: summary(fit, prob)[figures] for name, fit in fits.items()}, axis=1)
         median, lower, upper = (self.intervals.xs(name, axis=1, level=1) for name in figures[1:])
         outside = np.maximum(median.max(axis=1) - upper.min(axis=1), lower.max(axis=1) - median.min(axis=1))
-        self.differing = tuple(self.intervals.index[outside * self._own._data.total_exposure > 1])
+        self.differing = tuple(self.intervals.index[outside * self._own.data.total_exposure > 1])
         self.notes = tuple(f"{name}: {note}" for name, score in scores.items() for note in score.notes)
         self.verdict = f"{self._ranking()} {self._agreement()}"
 
@@ -101,7 +121,7 @@ class PriorComparison:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each prior's means and intervals side by side."""
-        return draw_priors(ax, self.intervals, self._own._sample.sizes, self._prob, self._own._labels)
+        return draw_priors(ax, self.intervals, self._own, self._prob)
 
     def __repr__(self) -> str:
         return wording.as_text(self.verdict, self.loo.round(2).to_string(), self.notes)

@@ -5,19 +5,19 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bdd.data.observations import Observations, observe
+from bdd.data.observations import observe
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.diagnostics import diagnose
 from bdd.mcmc.sampling import Draws, monitored
 from bdd.mcmc.settings import PRIORS, Settings
 from bdd.results.inference_data import groups
-from bdd.results.labels import Labels
 from bdd.results.netcdf import damaged, read_groups, write_groups
+from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,18 +27,8 @@ _RUN = ("start", "tune", "thin", "stop")
 _OWN_ATTRS = ("bdd_format", "bdd_fit", "bdd_sha256")
 
 
-class Stored(NamedTuple):
-    """All that a file holds."""
-
-    data: Observations
-    settings: Settings
-    sample: Draws
-    labels: Labels
-    versions: dict[str, str]
-    datasets: dict[str, xr.Dataset]  # the groups of idata as the user left them; "/" carries its attrs
-
-
-def write(path: Any, fit: Stored) -> None:
+def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
+    """`held` is the groups of idata as the user left them; "/" carries its attributes."""
     import xarray as xr
 
     prior = fit.settings.prior
@@ -47,19 +37,19 @@ def write(path: Any, fit: Stored) -> None:
             f"The prior {prior!r} is a class of your own, which bdd.load could not rebuild. "
             "Keep the draws with posterior.idata.to_netcdf(path)."
         )
-    own = groups(fit.data, fit.sample)
+    own = groups(fit)
     record = json.dumps(
         {
             "settings": dataclasses.asdict(fit.settings) | {"prior": {"name": prior.name, **vars(prior)}},
-            "run": {name: getattr(fit.sample, name) for name in _RUN},
-            "sizes": {"first": fit.sample.sizes.first.tolist(), "last": fit.sample.sizes.last.tolist()},
+            "run": {name: getattr(fit.draws, name) for name in _RUN},
+            "sizes": {"first": fit.draws.sizes.first.tolist(), "last": fit.draws.sizes.last.tolist()},
             "variables": {name: list(dataset.variables) for name, dataset in own.items()},
             "labels": fit.labels,
             "versions": fit.versions,
         },
         default=int,
     )
-    datasets = _with_additions(own, fit.datasets)
+    datasets = _with_additions(own, held)
     attrs = dict(zip(_OWN_ATTRS, (FORMAT, record, _digest(record, own)), strict=True))
     datasets["/"] = datasets.get("/", xr.Dataset()).assign_attrs(attrs)
     write_groups(path, datasets)
@@ -89,7 +79,7 @@ def _digest(record: str, datasets: dict[str, xr.Dataset]) -> str:
     return digest.hexdigest()
 
 
-def read(path: Any) -> Stored:
+def read(path: Any) -> tuple[Fit, dict[str, xr.Dataset]]:
     datasets = read_groups(path)
     attrs = datasets["/"].attrs
     version, record, digest = (attrs.pop(name, None) for name in _OWN_ATTRS)
@@ -105,12 +95,12 @@ def read(path: Any) -> Stored:
     try:
         if version != FORMAT or _digest(record, datasets) != digest:
             raise ValueError("its checksum does not match")
-        return _rebuild(json.loads(record), datasets)
+        return _rebuild(json.loads(record), datasets), datasets
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
 
 
-def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Stored:
+def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
     arrays = {
         group: {
             name: datasets[group][name].to_numpy() for name in names if name not in datasets[group].coords
@@ -125,5 +115,5 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Stored:
     data = observe(*columns, signed=settings.signed)
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
     diagnostics = diagnose(monitored(arrays["posterior"]["nu"]))
-    sample = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
-    return Stored(data, settings, sample, record["labels"], record["versions"], datasets)
+    draws = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
+    return Fit(data, settings, draws, record["labels"], record["versions"])

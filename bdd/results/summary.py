@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
+from bdd import wording
 from bdd.mcmc.diagnostics import Diagnostics, Floats
 from bdd.mcmc.sampling import Draws, monitored
+from bdd.results.record import Fit
 
 COLUMNS = ("mean", "sd", "median", "lower", "upper", "ess", "r_hat")
 
@@ -18,10 +21,30 @@ def describe(draws: Floats, diagnostics: Diagnostics, prob: float) -> Floats:
     return np.column_stack([flat.mean(axis=1), sd, *quantiles, diagnostics.ess, diagnostics.r_hat])
 
 
-def quantities(sample: Draws) -> list[str]:
-    return ["rate", *(f"nu[{label}]" for label in sample.sizes.labels)]
+def quantities(draws: Draws) -> list[str]:
+    return ["rate", *(f"nu[{label}]" for label in draws.sizes.labels)]
 
 
-def describe_rates(sample: Draws, prob: float) -> Floats:
+def describe_rates(draws: Draws, prob: float) -> Floats:
     """`COLUMNS` for each of `quantities`."""
-    return describe(monitored(sample.variables["nu"]), sample.diagnostics, prob)
+    return describe(monitored(draws.variables["nu"]), draws.diagnostics, prob)
+
+
+def summary(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
+    index = pd.Index(quantities(fit.draws), name="quantity")
+    return pd.DataFrame(describe_rates(fit.draws, prob), index, list(COLUMNS))
+
+
+def headline(fit: Fit, prob: float = 0.95) -> str:
+    chains, draws = fit.draws.variables["rate"].shape
+    return (
+        f"Posterior from {fit.data.n:,} observations, {fit.settings.prior.name} prior, "
+        f"{chains} x {draws:,} draws, {'converged' if fit.draws.converged else 'NOT CONVERGED'}; "
+        f"{wording.percent(prob)} intervals"
+    )
+
+
+def shown_rates(fit: Fit, rates: pd.DataFrame) -> pd.DataFrame:
+    """A table of this fit's rates as text, with as many decimals as its scale needs."""
+    scale = max(float(np.quantile(fit.draws.variables["rate"], 0.975)), 1 / fit.data.total_exposure)
+    return wording.rates_as_text(rates, scale).rename_axis(None)

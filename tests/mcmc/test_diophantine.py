@@ -51,9 +51,9 @@ def test_it_converges_on_the_horse_kicks_and_reports_acceptance():
     rate = posterior.summary().loc["rate"]
     assert posterior.converged
     assert rate["lower"] < 0.61 < rate["upper"]
-    assert 0 < posterior._sample.stats["acceptance_rate"].mean() < 1
+    assert 0 < posterior._fit.draws.stats["acceptance_rate"].mean() < 1
 
 
 def test_totals_with_one_solution_each_need_no_imputation():
     posterior = bdd.fit([0, 1, 1, 0], kernel="diophantine", draws=500, tune=10, seed=0, progressbar=False)
-    assert set(posterior._sample.stats["events"].ravel()) == {2}
+    assert set(posterior._fit.draws.stats["events"].ravel()) == {2}

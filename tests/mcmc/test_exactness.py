@@ -39,7 +39,7 @@ def mass(total, exposure, ones, twos):
 
 
 def assert_agrees(posterior, expected):
-    nu = posterior._sample.variables["nu"]
+    nu = posterior._fit.draws.variables["nu"]
     draws = np.dstack([nu, nu[..., 1] > 0.01])
     error = draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk)
     assert np.all(error < 0.01)
@@ -93,7 +93,7 @@ def test_signed_totals_agree_with_quadrature_over_skellam():
         warnings.simplefilter("ignore", bdd.FitWarning)
         posterior = bdd.fit(totals, frequency=counts, min_jump=-1, draws=10_000, seed=0, progressbar=False)
     assert_agrees(posterior, quadrature(likelihood))
-    assert posterior._sample.stats["truncation_error"].mean() < 1e-5
+    assert posterior._fit.draws.stats["truncation_error"].mean() < 1e-5
 
 
 def test_many_exposures_agree_with_quadrature():
@@ -108,7 +108,7 @@ def test_many_exposures_agree_with_quadrature():
         return np.exp(log - log.max())
 
     posterior = bdd.fit(totals, exposure, max_jump=2, draws=5000, seed=0, progressbar=False)
-    assert posterior._sample.stats["surrogate_acceptance_rate"].mean() > 0.8
+    assert posterior._fit.draws.stats["surrogate_acceptance_rate"].mean() > 0.8
     assert_agrees(posterior, quadrature(likelihood))
 
 

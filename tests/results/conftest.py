@@ -11,6 +11,7 @@ from bdd.data.observations import observe
 from bdd.mcmc.diagnostics import diagnose
 from bdd.mcmc.sampling import Draws, monitored
 from bdd.mcmc.settings import settle
+from bdd.results.record import Fit
 
 
 def _fit(totals, exposure=None, **options):
@@ -25,7 +26,7 @@ def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=Non
     sample = Draws(sizes, variables, {"events": rate}, diagnose(monitored(nu)), "moments", 0, 1, "length")
     data = observe(totals, exposure, frequency, censored, signed=sizes.signed)
     settings = settle(seed=1, chains=1, min_jump=int(sizes.first[0]), max_jump=int(sizes.last[-1]))
-    return bdd.Posterior(data, settings, sample, labels)
+    return bdd.Posterior(Fit(data, settings, sample, labels or {}))
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ from scipy import stats
 
 import bdd
 from bdd.law.sizes import Sizes
+from bdd.results.checks.frequencies import tabulate
 from support import external
 
 NU = [0.6, 0.3, 0.1]
@@ -118,7 +119,7 @@ def test_a_billion_observations_pass_under_their_law_only(with_draws):
     totals = np.tile(np.arange(8), 2000)
     data = totals, exposure.repeat(8), rng.multinomial(500_000, shares).ravel(), totals == 7
     posterior = with_draws([1.0], Sizes.up_to(1), *data)
-    expected = posterior._frequencies.expected[0].sum(axis=0)
+    expected = tabulate(posterior._fit).expected[0].sum(axis=0)
     np.testing.assert_allclose(expected, 500_000 * shares.sum(axis=0), rtol=1e-5)
     assert posterior.check().passed
     assert failed(with_draws([1.001], Sizes.up_to(1), *data).check()) == {"frequencies"}

@@ -50,7 +50,7 @@ def test_loo_agrees_with_arviz(fit):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         theirs = az.loo(posterior.add_log_likelihood(), pointwise=True)
     ours = posterior.loo()
-    cell = posterior._data.row_cell
+    cell = posterior._fit.data.row_cell
     terms = np.asarray(theirs.loo_i if hasattr(theirs, "loo_i") else theirs.elpd_i)
     # The generations choose the length of the tail differently, which moves an unreliable term.
     np.testing.assert_allclose(ours.pointwise["elpd"][cell[:-1]], terms[:-1], atol=0.01)

@@ -37,7 +37,7 @@ def test_events_match_an_enumeration(with_draws, sizes, totals, censored):
 
 
 def test_events_add_up_to_the_samplers_own_count(plants):
-    imputed = plants._sample.stats["events"]
+    imputed = plants._fit.draws.stats["events"]
     error = imputed.std() / np.sqrt(plants.summary()["ess"].min())
     assert plants.events()["mean"].sum() == pytest.approx(imputed.mean(), abs=4 * error)
 

@@ -43,7 +43,7 @@ def test_the_rootogram_shows_the_counts(kicks):
 def test_a_trace_shows_each_chain(kicks):
     ax = kicks.plot(kind="trace", quantity="nu[2]")
     np.testing.assert_array_equal(
-        [line.get_ydata() for line in ax.lines], kicks._sample.variables["nu"][..., 1]
+        [line.get_ydata() for line in ax.lines], kicks._fit.draws.variables["nu"][..., 1]
     )
 
 

@@ -11,9 +11,9 @@ import pytest
 
 import bdd
 from bdd.law.sizes import Sizes
+from bdd.report.findings import findings
+from bdd.report.tables import Contents
 from bdd.results.labels import labels_of
-from bdd.results.report.findings import findings
-from bdd.results.report.tables import Contents
 
 HOSTILE = "=<script>alert(1)</script> {{ 7 * 7 }} $x^$"
 
@@ -33,7 +33,7 @@ class Page(HTMLParser):
 
 
 def claims(posterior):
-    contents = Contents(posterior, 0.95, posterior.predict(), None, None, None)
+    contents = Contents(posterior._fit, 0.95, posterior.predict(), None, None, None)
     return " ".join(" ".join(finding) for finding in findings(contents))
 
 

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -10,7 +11,7 @@ import xarray as xr
 import bdd
 from bdd.files.atomic import replacing
 from bdd.law.sizes import Sizes
-from bdd.results.inference_data import set_group
+from bdd.results.inference_data import extended
 
 
 @pytest.fixture
@@ -26,10 +27,14 @@ def saved(fit, tmp_path_factory):
 
 
 def assert_same(loaded, fresh):
-    assert (repr(loaded), loaded._settings, loaded._labels) == (repr(fresh), fresh._settings, fresh._labels)
+    assert (repr(loaded), loaded._fit.settings, loaded._fit.labels) == (
+        repr(fresh),
+        fresh._fit.settings,
+        fresh._fit.labels,
+    )
     for part in "variables", "stats", "start", "tune", "thin", "stop":
-        np.testing.assert_equal(getattr(loaded._sample, part), getattr(fresh._sample, part))
-    np.testing.assert_equal(vars(loaded._data), vars(fresh._data))
+        np.testing.assert_equal(getattr(loaded._fit.draws, part), getattr(fresh._fit.draws, part))
+    np.testing.assert_equal(vars(loaded._fit.data) | {"index": None}, vars(fresh._fit.data) | {"index": None})
     assert loaded.check().table.equals(fresh.check().table)
     assert loaded.predict(3).table().equals(fresh.predict(3).table())
 
@@ -56,7 +61,8 @@ def test_a_loaded_fit_does_what_a_fresh_one_does(fit, path):
 )
 def test_every_kind_of_data_survives(with_draws, path, sizes, data):
     fresh = with_draws(1 / sizes.mean**2, sizes, *data, labels={"source": "a.csv", "notes": ["x"]})
-    fresh._settings = type(fresh._settings)(**vars(fresh._settings) | {"prior": bdd.priors.Smooth(t_sd=0.1)})
+    settings = replace(fresh._fit.settings, prior=bdd.priors.Smooth(t_sd=0.1))
+    fresh = bdd.Posterior(replace(fresh._fit, settings=settings))
     fresh.save(path)
     assert_same(bdd.load(path), fresh)
 
@@ -69,7 +75,7 @@ def test_plain_arviz_opens_the_file_and_additions_survive(fit, path):
     idata = fresh.add_log_likelihood()
     idata.posterior["twice"] = 2 * idata.posterior["rate"]
     idata.attrs["site"] = "north"
-    set_group(idata, "constant_data", xr.Dataset({"plot": ("k", ["a", "\u00e9"])}, attrs={"final": True}))
+    extended(idata, constant_data=xr.Dataset({"plot": ("k", ["a", "\u00e9"])}, attrs={"final": True}))
     fresh.save(path)
     bdd.load(path).save(path)
     for found in az.from_netcdf(path), bdd.load(path).idata:
@@ -99,8 +105,8 @@ def test_files_of_format_1_stay_readable(generation):
 
     path = Path(__file__).with_name(f"format1_arviz{generation}.nc")
     loaded, plain = bdd.load(path), az.from_netcdf(path)
-    assert (loaded.seed, loaded._data.n, loaded._labels["total"]) == (2**70, 11, "Deaths")
-    assert loaded._settings.prior == bdd.priors.Sparse(a=0.05)
+    assert (loaded.seed, loaded._fit.data.n, loaded._fit.labels["total"]) == (2**70, 11, "Deaths")
+    assert loaded._fit.settings.prior == bdd.priors.Sparse(a=0.05)
     assert loaded.summary().loc["rate", "mean"] == pytest.approx(float(plain.posterior["rate"].mean()))
     stored = loaded.idata.log_likelihood["total"].values
     np.testing.assert_allclose(loaded.add_log_likelihood().log_likelihood["total"], stored)

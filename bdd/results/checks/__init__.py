@@ -8,10 +8,9 @@ import textwrap
 import pandas as pd
 
 from bdd import wording
-from bdd.data.observations import Observations
-from bdd.mcmc.sampling import Draws
-from bdd.results.checks.frequencies import Frequencies
+from bdd.results.checks.frequencies import tabulate
 from bdd.results.checks.verdicts import outcomes
+from bdd.results.record import Fit
 
 FALSE_ALARMS = 0.05
 """The chance that any check fails when the model is right. The tests that run share it equally."""
@@ -37,8 +36,8 @@ class Checks:
         The p-value below which a check fails.
     """
 
-    def __init__(self, data: Observations, sample: Draws, frequencies: Frequencies, seed: int) -> None:
-        found = outcomes(data, sample, frequencies, seed)
+    def __init__(self, fit: Fit) -> None:
+        found = outcomes(fit)
         self.threshold = FALSE_ALARMS / max(sum(not math.isnan(outcome.p_value) for outcome in found), 1)
         rows = [
             ("fail", outcome.p_value, outcome.if_failed)
@@ -50,10 +49,10 @@ class Checks:
         self.table = pd.DataFrame(rows, index, ["verdict", "p_value", "finding"])
         self.passed = not self._named("fail")
         self.notes: tuple[str, ...] = (VARYING_RATE,)
-        used, draws = len(frequencies.expected), len(sample.nu)
+        used, draws = len(tabulate(fit).expected), len(fit.draws)
         if used < draws:
             self.notes += (f"The predicted frequencies use {used:,} evenly spaced draws of the {draws:,}.",)
-        if not sample.converged:
+        if not fit.draws.converged:
             self.notes += ("The chains have not converged, so these verdicts may change.",)
 
     def _named(self, verdict: str) -> str:
@@ -67,18 +66,12 @@ class Checks:
         sentences += [f"Caution: {caution}."] if caution else []
         return " ".join(sentences + ([f"Skipped: {skipped}."] if skipped else []))
 
-    def _shown(self) -> pd.DataFrame:
-        p_values = [
-            "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in self.table["p_value"]
-        ]
-        return self.table.assign(p_value=p_values)
-
     def __bool__(self) -> bool:
         return self.passed
 
     def __repr__(self) -> str:
         lines = [f"{'check':<18}{'verdict':<9}{'p':>6}  finding"]
-        for check, verdict, p_value, finding in self._shown().itertuples():
+        for check, verdict, p_value, finding in shown_checks(self).itertuples():
             start = f"{check:<18}{verdict:<9}{p_value:>6}  "
             lines.append(
                 textwrap.fill(finding, 100, initial_indent=start, subsequent_indent=" " * len(start))
@@ -86,4 +79,9 @@ class Checks:
         return wording.as_text(self.verdict, "\n".join(lines), self.notes)
 
     def _repr_html_(self) -> str:
-        return wording.as_html(self.verdict, self._shown().rename_axis(None), self.notes)
+        return wording.as_html(self.verdict, shown_checks(self).rename_axis(None), self.notes)
+
+
+def shown_checks(checks: Checks) -> pd.DataFrame:
+    shown = ["" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in checks.table["p_value"]]
+    return checks.table.assign(p_value=shown)

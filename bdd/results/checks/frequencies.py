@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import kl_div
 
-from bdd.data.observations import Observations
-from bdd.law.draws import log_probability
 from bdd.law.tables import Floats, Ints
-from bdd.mcmc.sampling import Draws
-from bdd.results.budget import affordable, probability_cost, spaced
+from bdd.results.budget import affordable, spaced
+from bdd.results.record import Fit, remembered
 
 REPLICATES = 2000
 _MOST_DRAWS, _MOST_CLASSES, _MOST_STRATA, _LEAST_STRATUM = 500, 32, 4, 50
@@ -64,21 +62,22 @@ class Frequencies:
         return np.random.default_rng(seed).multinomial(self.observed.sum(axis=1), shares), expected
 
 
-def tabulate(data: Observations, sample: Draws) -> Frequencies:
-    sizes = sample.sizes
+@remembered
+def tabulate(fit: Fit) -> Frequencies:
+    data, sizes = fit.rate.cells, fit.sizes.bins
     seen = data.informative & ~(data.censored & (data.totals == 0))  # "zero or more" says nothing
-    totals, exposure, frequency = data.totals[seen], data.exposure[seen], data.frequency[seen]
+    totals, exposure, frequency = data.totals[seen], fit.rate.exposure[seen], data.frequency[seen]
     cuts = _cuts(totals, data.censored[seen], sizes.signed)
-    nodes, weight, stratum, cell_stratum = _exposure_nodes(exposure, frequency, sample.nu.sum(axis=1).mean())
+    nodes, weight, stratum, cell_stratum = _exposure_nodes(exposure, frequency, fit.draws.flat("rate").mean())
     observed = np.zeros((stratum.max() + 1, len(cuts) + 1), dtype=np.int64)
     np.add.at(observed, (cell_stratum, np.searchsorted(cuts, totals, side="right")), frequency)
 
     points = np.append(cuts, [totals.max(), totals.min() + 1])
-    asked = np.tile(points, len(nodes)), np.repeat(nodes, len(points))
-    cost = probability_cost(*asked, sample.nu, sizes, tails=True)
-    nu = affordable(spaced(sample.nu, _MOST_DRAWS), 2 * cost, fewest=20)
+    asked, draws = np.tile(points, len(nodes)), spaced(len(fit.draws), _MOST_DRAWS)
+    counts = fit.rate.at(draws, np.repeat(nodes, len(points)))
+    counts = counts.under(affordable(len(draws), 2 * fit.sizes.cost(asked, True, counts), fewest=20))
     with np.errstate(under="ignore"):
-        tails = np.exp(log_probability(*asked, True, nu, sizes)).reshape(len(nu), len(nodes), -1)
+        tails = np.exp(fit.sizes.log_probability(asked, True, counts)).reshape(-1, len(nodes), len(points))
     shares = -np.diff(tails[..., :-2], prepend=1, append=0)
     by_stratum = (stratum == np.arange(len(observed))[:, None]) * weight
     expected = np.maximum(by_stratum @ shares, 1e-300)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from bdd.data.observations import Observations
-from bdd.law.draws import log_probability
 from bdd.law.tables import Floats, Ints
-from bdd.mcmc.sampling import Draws
+from bdd.results.budget import spaced
+from bdd.results.record import Fit
 
 FEWEST_ROWS = 10
 _MOST_LAGS = 12  # reaches a week of days and a year of months
@@ -49,21 +49,21 @@ def _observed_cells(data: Observations) -> np.ndarray:
     return cells[data.informative[cells]]
 
 
-def residuals(data: Observations, sample: Draws) -> dict[str, Floats]:
+def residuals(fit: Fit) -> dict[str, Floats]:
     """Centred series in row order, in which the model leaves no pattern.
 
-    A row's residual is the middle of its step in the fitted distribution function. That allows for its
-    exposure and censoring, and one huge jump cannot dominate.
+    A row's residual is the middle of its step in the distribution function of one posterior draw. That
+    allows for its exposure and censoring, and one huge jump cannot dominate.
     """
-    nu = sample.nu.mean(axis=0, keepdims=True)
+    data, counts = fit.rate.cells, fit.rate.observed(spaced(len(fit.draws), 1), slice(None))
 
     def chance(totals: Ints, or_more: Any = True) -> Floats:
         with np.errstate(under="ignore"):
-            return np.exp(log_probability(totals, data.exposure, or_more, nu, sample.sizes)[0])
+            return np.exp(fit.sizes.log_probability(totals, or_more, counts)[0])
 
     cells = _observed_cells(data)
     series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[cells]}
-    if sample.sizes.signed:
+    if fit.sizes.bins.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
         size = np.abs(data.totals)
         within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))

@@ -9,11 +9,10 @@ from typing import NamedTuple
 from scipy.special import gammainc
 
 from bdd import wording
-from bdd.data.observations import Observations
-from bdd.mcmc.sampling import Draws
 from bdd.results.checks import order
-from bdd.results.checks.frequencies import Frequencies, misfit
+from bdd.results.checks.frequencies import misfit, tabulate
 from bdd.results.notes import expected_quiet, piled_at_cap
+from bdd.results.record import Fit
 
 _FEW_ZEROS = 5
 
@@ -28,18 +27,12 @@ class Outcome(NamedTuple):
     if_failed: str = ""
 
 
-def outcomes(data: Observations, sample: Draws, table: Frequencies, seed: int) -> list[Outcome]:
-    return [
-        _frequencies(table, seed),
-        _variance(data),
-        *_order(data, sample),
-        _size_cap(data, sample, table),
-        _zeros(data, sample),
-    ]
+def outcomes(fit: Fit) -> list[Outcome]:
+    return [_frequencies(fit), _variance(fit), *_order(fit), _size_cap(fit), _zeros(fit)]
 
 
-def _frequencies(table: Frequencies, seed: int) -> Outcome:
-    found = misfit(table, seed)
+def _frequencies(fit: Fit) -> Outcome:
+    found = misfit(tabulate(fit), fit.settings.seed)
     if found is None:
         return Outcome("frequencies", "There are too few totals, or too few kinds, to compare.", "skipped")
     return Outcome(
@@ -51,13 +44,14 @@ def _frequencies(table: Frequencies, seed: int) -> Outcome:
     )
 
 
-def _variance(data: Observations) -> Outcome:
+def _variance(fit: Fit) -> Outcome:
     """No compound Poisson law scatters less than the Poisson law with its mean, so that one is the test."""
+    data = fit.rate.cells
     seen = data.informative
     if data.censored[seen].any():
         return Outcome("variance", "Censored totals have no known variance.", "skipped")
     totals, frequency = data.totals[seen].astype(float), data.frequency[seen]
-    share, grand = data.exposure[seen] / data.total_exposure, frequency @ totals
+    share, grand = fit.rate.exposure[seen] / data.total_exposure, frequency @ totals
     concentration = frequency @ share**2
     if abs(grand) < 2 or concentration > 1 - 1e-9:
         return Outcome("variance", "There are too few totals, or their mean is next to zero.", "skipped")
@@ -78,9 +72,9 @@ def _variance(data: Observations) -> Outcome:
     )
 
 
-def _order(data: Observations, sample: Draws) -> Iterator[Outcome]:
-    obstacle = order.why_unordered(data)
-    series = {} if obstacle else order.residuals(data, sample)
+def _order(fit: Fit) -> Iterator[Outcome]:
+    obstacle = order.why_unordered(fit.data)
+    series = {} if obstacle else order.residuals(fit)
     if not series:
         for check in ("trend", "serial dependence"):
             yield Outcome(check, obstacle or "All totals are equally likely under the fit.", "skipped")
@@ -110,26 +104,26 @@ def _order(data: Observations, sample: Draws) -> Iterator[Outcome]:
     )
 
 
-def _size_cap(data: Observations, sample: Draws, table: Frequencies) -> Outcome:
-    sizes, totals = sample.sizes, data.totals[data.informative]
+def _size_cap(fit: Fit) -> Outcome:
+    sizes, totals = fit.sizes.bins, fit.data.totals[fit.data.informative]
     if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
         return Outcome("size cap", "The sizes reach as far as the totals do.")
-    piled = piled_at_cap(data, sample)
+    piled = piled_at_cap(fit)
     return Outcome(
         "size cap",
         " ".join(piled) or "No mass piles up at the cap on the sizes.",
         "caution" if piled else "pass",
-        table.extreme,
+        tabulate(fit).extreme,
         "The most extreme total is beyond what jumps within the cap can explain. Allow larger jumps.",
     )
 
 
-def _zeros(data: Observations, sample: Draws) -> Outcome:
-    if not data.totals[data.informative].any():
+def _zeros(fit: Fit) -> Outcome:
+    if not fit.data.totals[fit.data.informative].any():
         return Outcome("zeros", "Every total is zero, so the data say nothing about the sizes.", "caution")
-    if len(sample.sizes) == 1:
+    if len(fit.sizes.bins) == 1:
         return Outcome("zeros", "The fit has only one size, so there are none to tell apart.", "skipped")
-    quiet = expected_quiet(data, sample)
+    quiet = expected_quiet(fit)
     if quiet >= _FEW_ZEROS:
         return Outcome(
             "zeros", f"About {quiet:,.0f} observations hold no event, which sets rate and size apart."

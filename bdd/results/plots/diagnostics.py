@@ -9,20 +9,20 @@ import numpy as np
 
 from bdd import style, wording
 from bdd.errors import InputError
-from bdd.mcmc.sampling import Draws, monitored
-from bdd.results.checks.frequencies import Frequencies
-from bdd.results.labels import Labels
+from bdd.mcmc.sampling import monitored
+from bdd.results.checks.frequencies import tabulate
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, titled, whole_ticks
+from bdd.results.record import Fit
 from bdd.results.summary import quantities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def draw_rootogram(ax: Any, table: Frequencies, prob: float, seed: int, labels: Labels) -> Axes:
+def draw_rootogram(ax: Any, fit: Fit, prob: float) -> Axes:
     """Observed and predicted counts on a square-root axis, where chance moves all of them about equally."""
-    ax = checked_axes(ax)
-    replicas = table.replicate(seed)[0].sum(axis=1)
+    ax, table = checked_axes(ax), tabulate(fit)
+    replicas = table.replicate(fit.settings.seed)[0].sum(axis=1)
     lower, upper = np.quantile(replicas, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method="inverted_cdf")
     observed, x = table.observed.sum(axis=0), np.arange(len(lower))
     ax.bar(x, observed, color=style.SKY, alpha=0.6, label="observed")
@@ -36,15 +36,15 @@ def draw_rootogram(ax: Any, table: Frequencies, prob: float, seed: int, labels: 
     ax.yaxis.set_major_formatter("{x:,.0f}")
     named_ticks(ax, table.labels)
     uneven = ", in classes of unequal width" if (np.diff(table.cuts) > 1).any() else ""
-    return finish(ax, titled("total", labels) + uneven, "observations (square-root scale)")
+    return finish(ax, titled("total", fit.labels) + uneven, "observations (square-root scale)")
 
 
-def draw_trace(ax: Any, sample: Draws, quantity: str) -> Axes:
-    names = quantities(sample)
+def draw_trace(ax: Any, fit: Fit, quantity: str) -> Axes:
+    names = quantities(fit.draws)
     if not isinstance(quantity, str) or quantity not in names:
         raise InputError(f"quantity={quantity!r:.60} is not known. The fit has {wording.listing(names, 4)}.")
     ax = checked_axes(ax)
-    chains = monitored(sample.variables["nu"])[..., names.index(quantity)]
+    chains = monitored(fit.draws.variables["nu"])[..., names.index(quantity)]
     for k, (chain, colour) in enumerate(zip(chains, cycle(style.PALETTE))):
         label = f"chain {k + 1}" if k < len(style.PALETTE) else None
         ax.plot(chain, "-" if len(chain) > 1 else "o", color=colour, linewidth=0.5, alpha=0.75, label=label)

@@ -14,12 +14,11 @@ from bdd.results.plots.axes import checked_axes, finish, titled, whole_ticks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bdd.results.forecast import Forecast
-
 _MOST_BARS = 120
 
 
-def draw_forecast(ax: Any, forecast: Forecast, prob: float, labels: Labels) -> Axes:
+def draw_forecast(ax: Any, forecast: Any, prob: float, labels: Labels) -> Axes:
+    """`forecast` has an `exposure`, a `mean`, an `interval` and a `cdf`."""
     ax = checked_axes(ax)
     lower, upper = forecast.interval(prob)
     low, high = forecast.interval(max(prob, 0.998))

@@ -12,13 +12,12 @@ import pandas as pd
 from bdd import style, wording
 from bdd.data.columns import column
 from bdd.errors import InputError
-from bdd.estimators import JumpEstimate
 from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
-from bdd.mcmc.sampling import Draws
-from bdd.results.frequentist import on_bins
+from bdd.results.frequentist import chosen_estimates, on_bins
 from bdd.results.labels import Labels
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, per_exposure, titled, whole_ticks
+from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,14 +27,13 @@ _MARKERS = "o^sDvP"
 _DECADES = 3  # of the logarithmic part of the axis for pooled sizes
 
 
-def draw_rates(
-    ax: Any, sample: Draws, kind: str, prob: float, truth: Any, estimates: list[JumpEstimate], labels: Labels
-) -> Axes:
+def draw_rates(ax: Any, fit: Fit, kind: str, prob: float, truth: Any, estimates: Any) -> Axes:
     """`kind` is "nu" or "jump_prob"."""
-    sizes, shares = sample.sizes, kind == "jump_prob"
+    sizes, labels, shares = fit.sizes.bins, fit.labels, kind == "jump_prob"
+    estimates = chosen_estimates(fit, estimates)[0]
     known = None if truth is None else _truth(truth, sizes)
     ax = checked_axes(ax)
-    draws = sample.variables[kind].reshape(-1, len(sizes))
+    draws = fit.draws.flat(kind)
     lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
     x, size = _positions(sizes), _marker_size(sizes)
     ax.vlines(
@@ -71,8 +69,8 @@ def draw_rates(
     return _size_axes(ax, sizes, upper.max(), "share of events" if shares else per_exposure(labels), labels)
 
 
-def draw_priors(ax: Any, intervals: pd.DataFrame, sizes: Sizes, prob: float, labels: Labels) -> Axes:
-    ax = checked_axes(ax)
+def draw_priors(ax: Any, intervals: pd.DataFrame, fit: Fit, prob: float) -> Axes:
+    ax, sizes, labels = checked_axes(ax), fit.sizes.bins, fit.labels
     names, size = intervals.columns.unique(0), 0.75 * _marker_size(sizes)
     looks = cycle(zip(style.PALETTE, _MARKERS, strict=True))
     for name, shift in zip(names, np.linspace(-0.22, 0.22, len(names)), strict=True):

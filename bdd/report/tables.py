@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,17 @@ from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import diagnose
 from bdd.results.checks import Checks
 from bdd.results.forecast import Forecast
-from bdd.results.sensitivity import PriorComparison
-from bdd.results.summary import COLUMNS, describe
-
-if TYPE_CHECKING:
-    from bdd.results.posterior import Posterior
+from bdd.results.frequentist import compare_estimates
+from bdd.results.record import Fit
+from bdd.results.sensitivity import PriorComparison, under_priors
+from bdd.results.summary import COLUMNS, describe, summary
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     """Each result, computed once for the page and the CSV files."""
 
-    posterior: Posterior
+    fit: Fit
     prob: float
     forecast: Forecast
     checks: Checks
@@ -35,26 +34,22 @@ class Contents:
     priors: PriorComparison | None
 
     @classmethod
-    def of(
-        cls, posterior: Posterior, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
-    ) -> Contents:
-        forecast = posterior.predict(posterior._data.mean_exposure if exposure is None else exposure)
-        priors = posterior.compare_priors(prob=prob, progressbar=progressbar) if sensitivity else None
-        return cls(
-            posterior, prob, forecast, posterior.check(), posterior.compare_estimates(prob=prob), priors
-        )
+    def of(cls, fit: Fit, prob: float, exposure: Any, sensitivity: bool, progressbar: bool) -> Contents:
+        forecast = Forecast(fit, fit.data.mean_exposure if exposure is None else exposure)
+        priors = PriorComparison(under_priors(fit, None, progressbar), prob) if sensitivity else None
+        return cls(fit, prob, forecast, Checks(fit), compare_estimates(fit, True, prob), priors)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        posterior, sample = self.posterior, self.posterior._sample
-        shares = sample.variables["jump_prob"]
-        index = pd.Index([f"jump_prob[{label}]" for label in sample.sizes.labels], name="quantity")
-        about = _about_data(posterior) | _about_fit(posterior)
+        fit, draws = self.fit, self.fit.draws
+        shares = draws.variables["jump_prob"]
+        index = pd.Index([f"jump_prob[{label}]" for label in draws.sizes.labels], name="quantity")
+        about = _about_data(fit) | _about_fit(fit)
         about |= {
             "interval probability": f"{self.prob:.10g}",
             "forecast exposure": f"{self.forecast.exposure:g}",
         }
         tables = {
-            "summary": posterior.summary(self.prob),
+            "summary": summary(fit, self.prob),
             "jump_prob": pd.DataFrame(describe(shares, diagnose(shares), self.prob), index, list(COLUMNS)),
             "estimates": self.estimates,
             "forecast": self.forecast.summary(),
@@ -68,8 +63,8 @@ class Contents:
         return tables
 
 
-def _about_data(posterior: Posterior) -> dict[str, str]:
-    data, labels = posterior._data, posterior._labels
+def _about_data(fit: Fit) -> dict[str, str]:
+    data, labels = fit.data, fit.labels
     named = {role: labels[role] for role in ("total", "exposure") if role in labels}
     about = {"file": labels["source"]} if "source" in labels else {}
     about |= {f"{role} column": name for role, name in (named | labels.get("columns", {})).items()}
@@ -97,26 +92,26 @@ def _figures(data: Observations) -> dict[str, str]:
     return about
 
 
-def _about_fit(posterior: Posterior) -> dict[str, str]:
-    sample, settings = posterior._sample, posterior._settings
-    chains, draws = sample.variables["rate"].shape
+def _about_fit(fit: Fit) -> dict[str, str]:
+    draws, settings = fit.draws, fit.settings
+    chains, length = draws.variables["rate"].shape
     given = {
         name: getattr(settings, name) for name in ("max_jump", "min_jump", "pool_above", "draws", "tune")
     }
     options = [f"{name}={value}" for name, value in given.items() if value is not None]
     options += [f"prior=bdd.priors.{settings.prior!r}", f"kernel={settings.kernel!r}", f"chains={chains}"]
-    start = sample.start
+    start = draws.start
     if settings.init is not None:
         start = f"the estimate passed as init, of rate {sum(settings.init[1]):.6g}"
     return {
-        "sizes": f"from {sample.sizes.first[0]:,} to {sample.sizes.last[-1]:,}",
+        "sizes": f"from {draws.sizes.first[0]:,} to {draws.sizes.last[-1]:,}",
         "seed": str(settings.seed),
         "options of bdd.fit": ", ".join([*options, f"seed={settings.seed}"]),
         "start": start,
-        "draws": f"{chains} x {draws:,} after {sample.tune:,} warm-up sweeps"
-        + (f", keeping one sweep in {sample.thin}" if sample.thin > 1 else ""),
-        "converged": "yes" if sample.converged else "no",
-        "versions": ", ".join(f"{name} {version}" for name, version in posterior._versions.items()),
+        "draws": f"{chains} x {length:,} after {draws.tune:,} warm-up sweeps"
+        + (f", keeping one sweep in {draws.thin}" if draws.thin > 1 else ""),
+        "converged": "yes" if draws.converged else "no",
+        "versions": ", ".join(f"{name} {version}" for name, version in fit.versions.items()),
     }
 
 
@@ -139,7 +134,7 @@ def made_folder(folder: Any) -> Path:
     if folder.suffix.lower() == ".csv" and not folder.is_dir():
         raise InputError(
             f"to_csv writes a file for each table, so it takes a folder, not {folder}. "
-            "For one table, use posterior.summary().to_csv(path)."
+            "For one table, use fit.summary().to_csv(path)."
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -151,10 +146,10 @@ def made_folder(folder: Any) -> Path:
 
 
 def write_tables(
-    posterior: Posterior, folder: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
+    fit: Fit, folder: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
 ) -> dict[str, Path]:
     folder, paths = made_folder(folder), {}
-    for name, table in Contents.of(posterior, prob, exposure, sensitivity, progressbar).tables().items():
+    for name, table in Contents.of(fit, prob, exposure, sensitivity, progressbar).tables().items():
         paths[name] = folder / f"{name}.csv"
         with replacing(paths[name]) as temporary:
             temporary.write_bytes(as_csv(table))

@@ -11,7 +11,8 @@ from bdd.data.observations import Observations
 from bdd.law.draws import log_probability
 from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
-from bdd.results.report.tables import Contents
+from bdd.report.tables import Contents
+from bdd.results.loo import loo
 from bdd.results.sensitivity import CLEAR_LEAD
 from bdd.wording import number, percent
 
@@ -22,11 +23,11 @@ class Finding(NamedTuple):
 
 
 def findings(contents: Contents) -> list[Finding]:
-    posterior = contents.posterior
-    if posterior._data.totals[posterior._data.informative].any():
+    fit = contents.fit
+    if fit.data.totals[fit.data.informative].any():
         found = [_rate(contents), _size(contents), _clustering(contents)]
     else:
-        ceiling = np.quantile(posterior._sample.variables["rate"], contents.prob)
+        ceiling = np.quantile(fit.draws.variables["rate"], contents.prob)
         detail = (
             f"With probability {percent(contents.prob)}, the rate is below {number(ceiling)} "
             f"{_unit(contents)}; that ceiling depends on the prior. Nothing is known about the sizes."
@@ -36,7 +37,7 @@ def findings(contents: Contents) -> list[Finding]:
 
 
 def _unit(contents: Contents) -> str:
-    labels, data = contents.posterior._labels, contents.posterior._data
+    labels, data = contents.fit.labels, contents.fit.data
     if "exposure" in labels:
         return f"per unit of \u201c{labels['exposure']}\u201d"
     return "per observation" if (data.exposure == 1).all() else "per unit of exposure"
@@ -54,7 +55,7 @@ def _between(draws: Floats, prob: float) -> str:
 
 
 def _rate(contents: Contents) -> Finding:
-    rate, data = contents.posterior._sample.variables["rate"], contents.posterior._data
+    rate, data = contents.fit.draws.variables["rate"], contents.fit.data
     return Finding(
         f"About {number(rate.mean())} events happen {_unit(contents)}",
         f"({_between(rate, contents.prob)}). At that rate, the {data.n:,} observations hold about "
@@ -62,13 +63,8 @@ def _rate(contents: Contents) -> Finding:
     )
 
 
-def _shares(contents: Contents) -> Floats:
-    sample = contents.posterior._sample
-    return sample.variables["jump_prob"].reshape(-1, len(sample.sizes))
-
-
 def _size(contents: Contents) -> Finding:
-    sizes, shares = contents.posterior._sample.sizes, _shares(contents)
+    sizes, shares = contents.fit.sizes.bins, contents.fit.sizes.share
     if len(sizes.jumps) == 1:
         return Finding(f"Every event has size {sizes.first[0]}.", "The fit allowed no other.")
     each = shares.mean(axis=0)
@@ -79,17 +75,17 @@ def _size(contents: Contents) -> Finding:
         detail += f"About {each[sizes.first > 0].sum():.0%} of events raise the total; the rest lower it. "
     average = "Regardless of sign, the mean size" if sizes.signed else "The mean size"
     detail += f"{average} is {number(mean.mean())} ({_between(mean, contents.prob)})."
-    if contents.posterior._data.censored.any():
+    if contents.fit.data.censored.any():
         detail += " Censored totals hide how large the largest events are, so the mean may be too low."
     return Finding(f"The most common size of an event is {sizes.labels[usual]}", detail)
 
 
 def _clustering(contents: Contents) -> Finding:
-    posterior, prob = contents.posterior, contents.prob
-    data, sizes = posterior._data, posterior._sample.sizes
+    fit, prob = contents.fit, contents.prob
+    data, sizes = fit.data, fit.sizes.bins
     if sizes.jumps.tolist() == [1]:
         return Finding("Plain Poisson counts were assumed.", "To test that, fit again without max_jump=1.")
-    larger = _shares(contents)[:, np.abs(sizes.mean) != 1].sum(axis=1)
+    larger = contents.fit.sizes.share[:, np.abs(sizes.mean) != 1].sum(axis=1)
     lower, upper = _limits(larger, prob)
     share = f"{larger.mean():.1%} of events ({percent(prob)} interval {lower:.1%} to {upper:.1%})"
     if data.totals[data.informative].min() < 0:
@@ -98,7 +94,7 @@ def _clustering(contents: Contents) -> Finding:
             "This is more than plain Poisson.", f"Some totals are negative, which no count can be.{detail}"
         )
     # The share alone cannot decide: some priors keep it above zero whatever the data say.
-    lead = posterior.loo().elpd - _poisson_elpd(data)
+    lead = loo(fit).elpd - _poisson_elpd(data)
     if lead > CLEAR_LEAD:
         return Finding(
             "This is more than plain Poisson.",
@@ -143,7 +139,7 @@ def _poisson_elpd(data: Observations) -> float:
 
 
 def _forecast(contents: Contents) -> Finding:
-    forecast, data = contents.forecast, contents.posterior._data
+    forecast, data = contents.forecast, contents.fit.data
     lower, upper = forecast.interval(contents.prob)
     plain = forecast.exposure == 1 and (data.exposure == 1).all()
     subject = "The next total" if plain else f"A future total at exposure {forecast.exposure:.4g}"

@@ -17,29 +17,27 @@ from bdd import wording
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from bdd.results.report.findings import findings
-from bdd.results.report.tables import Contents, as_csv
+from bdd.report.findings import findings
+from bdd.report.tables import Contents, as_csv
+from bdd.results.checks import shown_checks
+from bdd.results.notes import note_texts
+from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
+from bdd.results.plots.rates import draw_rates
+from bdd.results.record import Fit
+from bdd.results.summary import quantities, shown_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bdd.results.posterior import Posterior
-
 
 def write_report(
-    posterior: Posterior,
-    path: Any,
-    title: Any,
-    prob: float,
-    exposure: Any,
-    sensitivity: bool,
-    progressbar: bool,
+    fit: Fit, path: Any, title: Any, prob: float, exposure: Any, sensitivity: bool, progressbar: bool
 ) -> Path:
     if title is not None and not isinstance(title, str):
         raise InputError(f"title={title!r:.60} is not text. Pass a string, or leave it out.")
     # Opened first, so that a wrong path is refused before the refits.
     with replacing(path) as temporary:
-        page = render(Contents.of(posterior, prob, exposure, sensitivity, progressbar), title)
+        page = render(Contents.of(fit, prob, exposure, sensitivity, progressbar), title)
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
     return checked_path(path)
 
@@ -47,14 +45,15 @@ def write_report(
 def render(contents: Contents, title: str | None) -> str:
     import jinja2
 
-    posterior, tables = contents.posterior, contents.tables()
-    names = [posterior._labels[key] for key in ("total", "source") if key in posterior._labels]
+    fit, tables = contents.fit, contents.tables()
+    names = [fit.labels[key] for key in ("total", "source") if key in fit.labels]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files("bdd.results.report").joinpath("page.html").read_text("utf-8"))
+    template = environment.from_string(files("bdd.report").joinpath("page.html").read_text("utf-8"))
     return template.render(
         title=title or f"The events behind {' in '.join(names) or 'the totals'}",
         contents=contents,
-        posterior=posterior,
+        converged=fit.draws.converged,
+        notes=note_texts(fit),
         percent=wording.percent(contents.prob),
         findings=findings(contents),
         tables=_as_text(contents, tables),
@@ -65,7 +64,7 @@ def render(contents: Contents, title: str | None) -> str:
 
 
 def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    rates, forecast = contents.posterior._as_text, tables["forecast"]
+    rates, forecast = partial(shown_rates, contents.fit), tables["forecast"]
     shown = {
         "summary": rates(tables["summary"]).rename(columns={"ess": "ESS", "r_hat": "R-hat"}),
         "jump_prob": wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1),
@@ -77,7 +76,7 @@ def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, p
                 "expected shortfall": forecast["shortfall"].map("{:,.1f}".format),
             }
         ).rename(index=wording.percent),
-        "checks": contents.checks._shown(),
+        "checks": shown_checks(contents.checks),
         "about": tables["about"],
     }
     if contents.priors is not None:
@@ -98,20 +97,19 @@ def _diagnostics(summary: pd.DataFrame) -> str:
         return "There are too few draws to diagnose."
     return (
         f"The largest R-hat is {summary['r_hat'].max():.3f} (it should be below {MAX_R_HAT}), and the "
-        f"smallest effective sample size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
+        f"smallest effective draws size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
     )
 
 
 def _pictures(contents: Contents) -> dict[str, str]:
-    posterior = contents.posterior
-    plot = partial(posterior.plot, prob=contents.prob)
-    slowest = posterior.summary().index[1 + np.argmin(posterior._sample.diagnostics.ess[1:])]
+    fit, prob = contents.fit, contents.prob
+    slowest = quantities(fit.draws)[1 + np.argmin(fit.draws.diagnostics.ess[1:])]
     pictures = {
-        "nu": _picture(partial(plot, estimates=True)),
-        "jump_prob": _picture(partial(plot, kind="jump_prob", estimates=False)),
-        "forecast": _picture(partial(contents.forecast.plot, prob=contents.prob)),
-        "rootogram": _picture(partial(plot, kind="rootogram")),
-        "trace": _picture(partial(plot, kind="trace"), partial(plot, kind="trace", quantity=slowest)),
+        "nu": _picture(lambda ax: draw_rates(ax, fit, "nu", prob, None, True)),
+        "jump_prob": _picture(lambda ax: draw_rates(ax, fit, "jump_prob", prob, None, False)),
+        "forecast": _picture(partial(contents.forecast.plot, prob=prob)),
+        "rootogram": _picture(lambda ax: draw_rootogram(ax, fit, prob)),
+        "trace": _picture(*(partial(draw_trace, fit=fit, quantity=name) for name in ("rate", slowest))),
     }
     return pictures if contents.priors is None else pictures | {"priors": _picture(contents.priors.plot)}
 

@@ -1,44 +1,32 @@
-"""The result of a fit."""
+"""`Posterior`: the user's handle on the record of a fit."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bdd import wording
-from bdd.data.observations import Observations
 from bdd.data.scalars import probability
-from bdd.errors import InputError
-from bdd.estimators import JumpEstimate
-from bdd.mcmc import sampling
-from bdd.mcmc.sampling import Draws
-from bdd.mcmc.settings import Settings
-from bdd.priors.base import Prior
-from bdd.results import frequentist, inference_data, storage
+from bdd.report.page import write_report
+from bdd.report.tables import write_tables
+from bdd.results import inference_data, storage
 from bdd.results.checks import Checks
-from bdd.results.checks.frequencies import Frequencies, tabulate
 from bdd.results.events import events
 from bdd.results.forecast import Forecast
-from bdd.results.labels import Labels, versions
+from bdd.results.frequentist import compare_estimates
 from bdd.results.loo import Loo, loo
-from bdd.results.notes import notes_on
-from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
-from bdd.results.plots.rates import draw_rates
-from bdd.results.report.page import write_report
-from bdd.results.report.tables import write_tables
-from bdd.results.sensitivity import PriorComparison, named_priors
-from bdd.results.summary import COLUMNS, describe_rates, quantities
+from bdd.results.notes import note_texts
+from bdd.results.plots.kinds import plot
+from bdd.results.record import Fit
+from bdd.results.sensitivity import PriorComparison, under_priors
+from bdd.results.summary import headline, shown_rates, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_KINDS = ("nu", "jump_prob", "rootogram", "trace")
 
 
 class Posterior:
@@ -59,14 +47,10 @@ class Posterior:
     'jump size'
     """
 
-    def __init__(
-        self, data: Observations, settings: Settings, sample: Draws, labels: Labels | None = None
-    ) -> None:
-        self._data, self._settings, self._sample = data, settings, sample
-        self._labels, self._versions = labels or {}, versions()
-        self._notes = notes_on(data, sample)
-        self._loaded: dict[str, Any] = {}  # the groups of the file that this fit came from
-        self._refits: dict[Prior, Posterior] = {}
+    def __init__(self, fit: Fit, loaded: dict[str, Any] | None = None) -> None:
+        self._fit = fit
+        self._loaded = loaded or {}  # the groups of the file that this fit came from
+        self._refits: dict[Fit, Posterior] = {}
 
     @cached_property
     def idata(self) -> Any:
@@ -75,22 +59,22 @@ class Posterior:
         ``idata.posterior`` holds ``nu`` and ``jump_prob`` (chain, draw, jump), ``rate`` and the prior's
         hyperparameters. Where sizes are pooled, ``jump`` is a bin's first size and ``jump_last`` its last.
         """
-        return inference_data.container(self._loaded or inference_data.groups(self._data, self._sample))
+        return inference_data.container(self._loaded or inference_data.groups(self._fit))
 
     @property
     def converged(self) -> bool:
         """Whether R-hat is below 1.01, and bulk and tail ESS at least 400, for the rate and every nu."""
-        return self._sample.converged
+        return self._fit.draws.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before using the result: every warning of the fit, and which sizes are pooled."""
-        return tuple(note.text for note in self._notes)
+        return note_texts(self._fit)
 
     @property
     def seed(self) -> int:
         """The seed that repeats this fit, also if none was given."""
-        return self._settings.seed
+        return self._fit.settings.seed
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Rows ``rate``, ``nu[1]``, ...; columns mean, sd, median, lower, upper, ess and r_hat.
@@ -98,17 +82,14 @@ class Posterior:
         `lower` and `upper` bound the equal-tailed interval of probability `prob`. `ess` is the lesser of
         the bulk and tail effective sample sizes.
         """
-        index = pd.Index(quantities(self._sample), name="quantity")
-        return pd.DataFrame(describe_rates(self._sample, probability(prob)), index, list(COLUMNS))
+        return summary(self._fit, probability(prob))
 
     def add_log_likelihood(self) -> Any:
         """Add the pointwise log-likelihood to `idata` and return it, ready for ``az.loo`` and ``az.compare``.
 
         It holds a number for each draw and observation, so a fit does not compute it unasked.
         """
-        pointwise = inference_data.pointwise_log_likelihood(self._data, self._sample)
-        inference_data.set_group(self.idata, "log_likelihood", pointwise)
-        return self.idata
+        return inference_data.extended(self.idata, log_likelihood=inference_data.log_likelihood(self._fit))
 
     def plot(
         self,
@@ -136,14 +117,7 @@ class Posterior:
         quantity
             A row of `summary`.
         """
-        prob = probability(prob)
-        if not isinstance(kind, str) or kind not in _KINDS:
-            raise InputError(f"kind={kind!r:.60} is not known. Pass one of {', '.join(map(repr, _KINDS))}.")
-        if kind == "rootogram":
-            return draw_rootogram(ax, self._frequencies, prob, self.seed, self._labels)
-        if kind == "trace":
-            return draw_trace(ax, self._sample, quantity)
-        return draw_rates(ax, self._sample, kind, prob, truth, self._estimates(estimates)[0], self._labels)
+        return plot(self._fit, ax, kind, probability(prob), truth, estimates, quantity)
 
     def check(self) -> Checks:
         """Test whether the data look like what the fitted model produces. See ``.passed`` and ``.table``.
@@ -151,14 +125,14 @@ class Posterior:
         The checks cover the frequencies of the totals, a variance below the mean, trend, serial dependence,
         the cap on the sizes and a shortage of zeros. The result is the same at every call.
         """
-        return Checks(self._data, self._sample, self._frequencies, self.seed)
+        return Checks(self._fit)
 
     def predict(self, exposure: float = 1.0) -> Forecast:
         """The law of the total over a future `exposure`, with ``.quantile``, ``.sf``, ``.plot`` and more.
 
         It is computed for each draw and averaged, so it has no simulation error of its own.
         """
-        return Forecast(self._sample, exposure, self._labels)
+        return Forecast(self._fit, exposure)
 
     def events(self) -> pd.DataFrame:
         """The posterior ``mean`` and ``sd`` of the number of events behind each total, in input order.
@@ -166,11 +140,11 @@ class Posterior:
         For a frequency table they describe one observation of the row. ``attrs["notes"]`` says if only
         some of the draws were used.
         """
-        return events(self._data, self._sample)
+        return events(self._fit)
 
     def loo(self) -> Loo:
         """Leave-one-out cross-validation, as ``az.loo`` gives it, at a cost that equal rows do not add to."""
-        return self._loo
+        return loo(self._fit)
 
     def compare_estimates(self, estimates: Any = True, *, prob: float = 0.95) -> pd.DataFrame:
         """The posterior ``mean``, ``lower`` and ``upper``, and a column for each frequentist estimate.
@@ -179,7 +153,7 @@ class Posterior:
         first of them, False for none, or a list of results from `bdd.estimators`. ``attrs["notes"]`` says why
         any is missing.
         """
-        return frequentist.beside(self.summary(prob), self._sample.sizes, *self._estimates(estimates))
+        return compare_estimates(self._fit, estimates, probability(prob))
 
     def compare_priors(
         self, priors: Any = None, *, prob: float = 0.95, progressbar: bool = True
@@ -189,8 +163,8 @@ class Posterior:
         `priors` lists names or objects from `bdd.priors`; by default, the other two of the three. Refits keep
         this fit's options and seed, use the default kernel, and are remembered for later calls.
         """
-        prob, named = probability(prob), named_priors(self._settings.prior, priors)
-        return PriorComparison({name: self._under(prior, progressbar) for name, prior in named.items()}, prob)
+        prob = probability(prob)
+        return PriorComparison(under_priors(self._fit, priors, progressbar), prob, self._front)
 
     def report(
         self,
@@ -217,7 +191,7 @@ class Posterior:
         progressbar
             Whether those refits show their progress.
         """
-        return write_report(self, path, title, probability(prob), exposure, sensitivity, progressbar)
+        return write_report(self._fit, path, title, probability(prob), exposure, sensitivity, progressbar)
 
     def to_csv(
         self,
@@ -229,7 +203,7 @@ class Posterior:
         progressbar: bool = True,
     ) -> dict[str, Path]:
         """Write each table of `report` to a CSV file in `folder`. Returns the paths by table name."""
-        return write_tables(self, folder, probability(prob), exposure, sensitivity, progressbar)
+        return write_tables(self._fit, folder, probability(prob), exposure, sensitivity, progressbar)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, and whatever was added to `idata`, to a netCDF file for `bdd.load` or ArviZ.
@@ -237,51 +211,23 @@ class Posterior:
         If the write fails or is interrupted, an earlier file at `path` stays whole.
         """
         held = inference_data.groups_of(self.idata) if "idata" in vars(self) else self._loaded
-        storage.write(
-            path, storage.Stored(self._data, self._settings, self._sample, self._labels, self._versions, held)
-        )
+        storage.write(path, self._fit, held)
 
-    @cached_property
-    def _frequencies(self) -> Frequencies:
-        return tabulate(self._data, self._sample)
-
-    @cached_property
-    def _loo(self) -> Loo:
-        return loo(self._data, self._sample)
-
-    def _estimates(self, estimates: Any) -> tuple[list[JumpEstimate], list[str]]:
-        if estimates is True or (isinstance(estimates, str) and estimates == "best"):
-            return frequentist.applicable(self._data, self._sample.sizes, best_only=estimates is not True)
-        return frequentist.checked_estimates(estimates), []
-
-    def _under(self, prior: Prior, progressbar: bool) -> Posterior:
-        if prior == self._settings.prior:
-            return self
-        if prior not in self._refits:
-            settings = dataclasses.replace(self._settings, prior=prior, kernel="collapsed")
-            sample = sampling.sample(self._data, settings, progressbar=progressbar)
-            if sample.stop == "interrupt":
-                raise KeyboardInterrupt  # Ctrl-C is meant for the whole comparison, not for one of its fits
-            self._refits[prior] = Posterior(self._data, settings, sample, self._labels)
-        return self._refits[prior]
-
-    def _headline(self, prob: float = 0.95) -> str:
-        chains, draws = self._sample.variables["rate"].shape
-        return (
-            f"Posterior from {self._data.n:,} observations, {self._settings.prior.name} prior, "
-            f"{chains} x {draws:,} draws, {'converged' if self.converged else 'NOT CONVERGED'}; "
-            f"{wording.percent(prob)} intervals"
-        )
-
-    def _as_text(self, rates: pd.DataFrame) -> pd.DataFrame:
-        scale = max(float(np.quantile(self._sample.variables["rate"], 0.975)), 1 / self._data.total_exposure)
-        return wording.rates_as_text(rates, scale).rename_axis(None)
+    def _front(self, fit: Fit) -> Posterior:
+        return self if fit is self._fit else self._refits.setdefault(fit, Posterior(fit))
 
     def __repr__(self) -> str:
-        return wording.as_text(self._headline(), self._as_text(self.summary()).to_string(), self.notes)
+        return wording.as_text(
+            headline(self._fit), shown_rates(self._fit, self.summary()).to_string(), self.notes
+        )
 
     def _repr_html_(self) -> str:
-        return wording.as_html(self._headline(), self._as_text(self.summary()), self.notes)
+        return wording.as_html(headline(self._fit), shown_rates(self._fit, self.summary()), self.notes)
+
+
+def record_of(posterior: Posterior) -> Fit:
+    """For the layers above, which show a fit in their own way."""
+    return posterior._fit
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:
@@ -300,7 +246,4 @@ def load(path: str | os.PathLike[str]) -> Posterior:
     ...     load(f"{folder}/fit.nc").seed
     1
     """
-    stored = storage.read(path)
-    posterior = Posterior(stored.data, stored.settings, stored.sample, stored.labels)
-    posterior._versions, posterior._loaded = stored.versions, stored.datasets
-    return posterior
+    return Posterior(*storage.read(path))

@@ -1,0 +1,70 @@
+"""The record of a fit. Every result is a function of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bdd.data.observations import Observations
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints
+from bdd.mcmc.sampling import Draws
+from bdd.mcmc.settings import Settings
+from bdd.results.labels import Labels, versions
+from bdd.results.rate_model import RateModel, SteadyRate
+from bdd.results.size_model import WholeSizes
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The data, the options and the draws, with the two models through which results read the draws."""
+
+    data: Observations
+    settings: Settings
+    draws: Draws
+    labels: Labels = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=versions)
+    memory: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # see `remembered`
+
+    @cached_property
+    def rate(self) -> RateModel:
+        return SteadyRate(self.data, self.draws.flat("rate"))
+
+    @cached_property
+    def sizes(self) -> WholeSizes:
+        return WholeSizes(self.draws.sizes, self.draws.flat("jump_prob"))
+
+    def log_likelihood(self, draws: Ints, cells: Ints | slice = slice(None)) -> Floats:
+        """Of one observation in each of these ``rate.cells``, shape (draws, cells)."""
+        data = self.rate.cells
+        counts = self.rate.observed(draws, cells)
+        return self.sizes.log_probability(data.totals[cells], data.censored[cells], counts)
+
+    def likelihood_cost(self, cells: Ints | slice = slice(None)) -> float:
+        """The work of `log_likelihood` for one draw."""
+        data, counts = self.rate.cells, self.rate.at(np.arange(len(self.draws)), self.rate.exposure[cells])
+        return self.sizes.cost(data.totals[cells], data.censored[cells], counts)
+
+
+def in_parts(cells: Ints, draws: int) -> Iterator[Ints]:
+    """So few cells at a time that a number for each of them and each draw takes little memory."""
+    step = max(WORKING_FLOATS // 4 // draws, 1)
+    return (cells[start : start + step] for start in range(0, len(cells), step))
+
+
+def remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Compute ``function(fit, *arguments)`` once for each fit. Keyword arguments must not affect it."""
+
+    @wraps(function)
+    def recall(fit: Fit, *arguments: Any, **aside: Any) -> T:
+        key = (function.__qualname__, *arguments)
+        if key not in fit.memory:
+            fit.memory[key] = function(fit, *arguments, **aside)
+        return fit.memory[key]
+
+    return recall

@@ -1,0 +1,45 @@
+"""The size model of a fit: given the law of the number of events, the law of their total."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bdd.law.draws import log_probability
+from bdd.law.sizes import Sizes
+from bdd.law.tables import Floats, Ints
+from bdd.results.budget import probability_cost
+from bdd.results.predictive import predictive_table
+from bdd.results.rate_model import Counts
+
+
+@dataclass(frozen=True, eq=False)
+class WholeSizes:
+    """Whole-number sizes, with a probability for each of `bins` under each draw."""
+
+    bins: Sizes
+    share: Floats  # (draws, bins)
+
+    def nu(self, counts: Counts) -> Floats:
+        return self.share[counts.draws] * counts.rate[:, None]
+
+    def log_probability(self, totals: Ints, or_more: Any, counts: Counts) -> Floats:
+        """Of each cell's total, or where `or_more` of that or a larger one. Shape (draws, cells)."""
+        return log_probability(totals, counts.exposure, or_more, self.nu(counts), self.bins)
+
+    def cost(self, totals: Ints, or_more: Any, counts: Counts) -> float:
+        """The work of `log_probability` for one draw."""
+        exposure = np.broadcast_to(counts.exposure, totals.shape)
+        return probability_cost(totals, exposure, self.nu(counts), self.bins, tails=bool(np.any(or_more)))
+
+    def moment(self, power: int) -> Floats:
+        """The mean of size ** power under each draw."""
+        weights = self.bins.expand(np.ones(len(self.bins))) * self.bins.jumps.astype(float) ** power
+        return self.share @ np.add.reduceat(weights, np.cumsum(self.bins.width) - self.bins.width)
+
+    def table(self, counts: Counts) -> tuple[int, Floats, Counts]:
+        """The law of one cell's total: its first value, the probabilities from there, and the draws used."""
+        low, mass, rows = predictive_table(self.nu(counts), self.bins, float(counts.exposure[0]))
+        return low, mass, counts.under(rows)
