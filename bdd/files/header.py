@@ -28,7 +28,10 @@ def find_table(grid: Grid, options: FileOptions, notes: list[str]) -> Table:
     if not rows:
         raise InputError("The file is empty. Export the data again.")
     numeric = _numeric_columns(rows)
-    if options.header is None:
+    header: Row | None
+    if options.header is None and grid.named:
+        header, start = rows[0], 1
+    elif options.header is None:
         header, start = _find_header(rows, numeric, options)
     elif options.header == 0:
         header, start = None, 0
@@ -46,7 +49,8 @@ def find_table(grid: Grid, options: FileOptions, notes: list[str]) -> Table:
             f"Skipped {lines(row.line for row in above)} above the table, "
             f"starting {quote(' '.join(above[0].filled))}."
         )
-    if header is not None and start < len(rows) - 1 and _holds_units(rows[start], rows[start + 1], numeric):
+    units = not grid.named and start < len(rows) - 1 and _holds_units(rows[start], rows[start + 1], numeric)
+    if header is not None and units:
         notes.append(
             f"Skipped line {rows[start].line}, which holds units: {quote(' '.join(rows[start].filled))}."
         )

@@ -13,13 +13,10 @@ from bdd.data.scalars import whole_number
 from bdd.data.tables.meaning import interpret
 from bdd.data.tables.options import ROLES, choice, choices
 from bdd.errors import InputError
-from bdd.files.delimited import Delimited
-from bdd.files.grid import Grid
+from bdd.files.formats import open_grid
 from bdd.files.header import find_table
 from bdd.files.options import SEPARATOR_NAMES, FileOptions
-from bdd.files.source import as_utf8, load, refuse_garbled, source_name
-from bdd.files.workbook import Sheet
-from bdd.wording import option
+from bdd.files.source import refuse_garbled, source_name
 
 
 def read(
@@ -45,7 +42,7 @@ def read(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read totals from a CSV, TSV or xlsx file, ready for `bdd.fit` or `bdd.fit_many`.
+    r"""Read totals from a text file, a workbook or Parquet, ready for `bdd.fit` or `bdd.fit_many`.
 
     What the file itself shows is worked out and noted. Where it can be read in two ways, the error
     names the option that settles it. Columns and sheets are chosen by name, whatever the case and
@@ -54,7 +51,8 @@ def read(
     Parameters
     ----------
     source
-        A path, ``"-"`` for standard input, or an open file.
+        A path, ``"-"`` for standard input, or an open file. It may be the only file in a zip or tar
+        archive, or packed with gzip, bzip2 or xz.
     total
         The column of totals. By default the one called total, or the only one with numbers.
         A class such as ``7+`` is read as censored.
@@ -134,22 +132,13 @@ def read(
     name = source_name(source)
     notes: list[str] = []
     try:
-        grid, encoding_assumed = _open(source, options, notes)
+        grid, encoding_assumed = open_grid(source, options, notes)
         frame = interpret(find_table(grid, options, notes), options, notes)
         for key in frame.columns[: len(options.by)] if encoding_assumed else ():
             refuse_garbled(frame[key].unique())
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"{name}: The table does not fit in memory. Split it into several files.") from None
     frame.attrs["source"] = name
     return frame
-
-
-def _open(source: Any, options: FileOptions, notes: list[str]) -> tuple[Grid, bool]:
-    """The file's cells, and whether its encoding had to be assumed. Content decides, not the file's name."""
-    content = load(source)
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        return Sheet(content, options, notes), False
-    if options.sheet is not None:
-        raise InputError(f"This is a text file, which has no sheets. Drop {option('sheet')}.")
-    data, assumed = as_utf8(content, options, notes)
-    return Delimited(data, options, notes), assumed

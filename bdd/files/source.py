@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import os
 import re
 import sys
@@ -30,9 +29,12 @@ _CODE_PAGES = (
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850", "cp866"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"SQLite format 3\0": "an SQLite database",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
     b"\x89HDF": "an HDF5 or netCDF file",
 }
 # Bytes that are not UTF-8 decode to these surrogates; five of them have no letter in Windows-1252.
@@ -60,18 +62,15 @@ def load(source: Any) -> bytes | str:
             f"Pass a path, '-' for standard input or an open file, not a {type(source).__name__}."
         )
     try:
-        content = source.read() if hasattr(source, "read") else Path(source).expanduser().read_bytes()
-        return gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content
+        return source.read() if hasattr(source, "read") else Path(source).expanduser().read_bytes()
     except UnicodeDecodeError as error:
         raise InputError(
             f"It was opened as {error.encoding} text, which it is not. Pass its path, or open it in 'rb' "
             "mode."
         ) from error
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"The gzip file is damaged ({error}). Copy or compress it again.") from error
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {source}: {cause}. Pass the path of a CSV or xlsx file.") from error
+        raise InputError(f"Cannot read {source}: {cause}. Pass the path of a table.") from error
 
 
 def as_utf8(content: bytes | str, options: FileOptions, notes: list[str]) -> tuple[bytes, bool]:

@@ -1,4 +1,5 @@
 import io
+import zipfile
 
 import pytest
 from openpyxl import Workbook
@@ -34,3 +35,32 @@ def xlsx():
         return saved.getvalue()
 
     return xlsx
+
+
+@pytest.fixture(scope="session")
+def zipped():
+    """The bytes of a zip archive of the given files."""
+
+    def zipped(files):
+        saved = io.BytesIO()
+        with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in files.items():
+                archive.writestr(name, content)
+        return saved.getvalue()
+
+    return zipped
+
+
+@pytest.fixture(scope="session")
+def rewrite(zipped):
+    """A zipped workbook with some of its XML replaced, as another program would have written it."""
+
+    def rewrite(content, *changes, add=()):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            files = {name: archive.read(name).decode() for name in archive.namelist()}
+        for old, new in changes:
+            assert any(old in text for text in files.values()), old
+            files = {name: text.replace(old, new) for name, text in files.items()}
+        return zipped(files | dict(add))
+
+    return rewrite

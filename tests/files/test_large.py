@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bdd import InputError
-from bdd.files import delimited
+from bdd.files import blocks, delimited
 
 ROWS = 12_000
 TOTALS = np.random.default_rng(0).poisson(2, ROWS)
@@ -36,6 +36,7 @@ def large(late_line=None):
 )
 def test_a_large_file_is_read_by_pandas(parse, monkeypatch, text):
     monkeypatch.delattr(delimited, "tabulate")
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 50_000)
     frame = parse(text)
     np.testing.assert_array_equal(frame["total"], TOTALS)
     np.testing.assert_allclose(frame["exposure"], EXPOSURES, rtol=1e-15)
@@ -66,15 +67,18 @@ CELLS = ["", " ", "0", "3", " 4 ", "12", "0.5", "2.25", "1.200", '"1,5"', '"7"',
 def test_both_parsers_agree(parse, rows, sep):
     text = "\n".join(map(sep.join, [["total", "exposure", "remark"], ["1", "0.5", "a"], *rows]))
 
-    def outcome(threshold):
+    def outcome(threshold, block=10**6):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(delimited, "LARGE", threshold)
+            patch.setattr(blocks, "BLOCK_BYTES", block)
             try:
                 return parse(text, blank="drop").reset_index().to_dict("list")
-            except InputError:
+            except InputError as error:
+                # In a large file the first rows settle the decimal mark; in a small one every cell has a say.
+                assume(threshold == 0 or "Pass the decimal mark" not in str(error))
                 return None
 
-    assert outcome(0) == outcome(10**9)
+    assert outcome(0) == outcome(0, block=1) == outcome(10**9)
 
 
 @given(

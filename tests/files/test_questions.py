@@ -84,7 +84,7 @@ def test_the_option_in_the_question_settles_it(parse, text, question, answer, to
         ("1", {"encoding": "latin-99"}, "not a text encoding"),
         (b"caf\xe9\n1", {"encoding": "utf-8"}, "not in utf-8"),
         (gzip.compress(b"1\n2\n", mtime=0)[:-6], {}, "damaged"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "damaged workbook"),
         (bytes(range(256)), {}, "not a text file"),
         ('{"total": [1, 2]}', {}, "JSON"),
     ],
