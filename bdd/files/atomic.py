@@ -5,12 +5,15 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from bdd.errors import InputError
+
+_IN_USE = "it is open in another program, or protected. Close it there, or name another file."
 
 
 def checked_path(path: Any) -> Path:
@@ -42,14 +45,34 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _rename(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse now what `replacing` would refuse later."""
-    _reserve(path)[1].unlink()
+    target, temporary = _reserve(path)
+    temporary.unlink()
+    try:
+        with suppress(FileNotFoundError):
+            target.open("r+b").close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {_IN_USE}") from error
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    """Windows refuses to replace a file that is open, if only for a moment in a virus scanner."""
+    for pause in (0.05, 0.2, 0.5, None):
+        try:
+            os.replace(temporary, target)
+            return
+        except PermissionError as error:
+            if pause is None:
+                raise InputError(f"Cannot write {target}: {_IN_USE}") from error
+            time.sleep(pause)
+        except OSError as error:
+            raise InputError(f"Cannot write {target}: {error.strerror}. Choose another place.") from error
 
 
 def _reserve(path: str | os.PathLike[str]) -> tuple[Path, Path]:
