@@ -13,8 +13,8 @@ import numpy as np
 from numba import njit
 from scipy.special import gammaln
 
-from bdd.mcmc.driver import cores
 from bdd.mcmc.partitions import count_solutions, list_solutions
+from bdd.native.machine import cores
 from benchmarks.common import Case
 
 A, C, THIN = 0.01, 2.0, 10

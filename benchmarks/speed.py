@@ -18,9 +18,10 @@ from numpyro.infer import NUTS
 
 from bdd.data.observations import observe
 from bdd.mcmc.diagnostics import diagnose
-from bdd.mcmc.driver import cores, open_chains
+from bdd.mcmc.driver import open_chains
 from bdd.mcmc.sampling import prepare
 from bdd.mcmc.settings import settle
+from bdd.native.machine import cores
 from benchmarks.common import Case, paper_cases, quiet_fit, show, timed
 from benchmarks.published import THIN, published
 from models.hierarchical import model

@@ -5,31 +5,31 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import closing, nullcontext
-from itertools import chain, islice
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from bdd.batch.dispatch import Dispatch
 from bdd.batch.series import Panel, split
 from bdd.batch.store import Store
-from bdd.batch.worker import Job, Result, fit_batch
+from bdd.batch.worker import Job, Result
 from bdd.data.scalars import probability
-from bdd.errors import FitWarning, InputError
-from bdd.mcmc.driver import cores
+from bdd.errors import FitWarning, InputError, standard_errstate
+from bdd.mcmc.driver import progress_bar
 from bdd.mcmc.settings import settle
+from bdd.native.machine import cores
 from bdd.priors.base import Prior
 from bdd.results.forecast_rows import checked_forecast
 from bdd.results.summary import COLUMNS
 
 _BATCH_SERIES, _FEWEST_BATCHES = 32, 16
-_IN_FLIGHT = 1024  # batches: enough to keep a cluster busy, without queueing a copy of a huge table
 _OWN_COLUMNS = ("quantity", *COLUMNS, "status")
 
 
+@standard_errstate()
 def fit_many(
     frame: pd.DataFrame,
     by: Any,
@@ -70,7 +70,7 @@ def fit_many(
         Any `concurrent.futures.Executor`, such as ``client.get_executor(pure=False)`` from Dask. By
         default, threads on all cores.
     out
-        A folder in which finished batches are stored. The same call then resumes a run that was killed.
+        A folder in which finished batches are stored. The same call then resumes a run that was cut short.
     seed
         Each series' seed comes from this and its key, so order and workers do not affect the result.
     max_jump, min_jump, pool_above, prior, chains, draws, tune
@@ -88,6 +88,11 @@ def fit_many(
         A row for each series and quantity, sorted by key: the `by` columns, ``quantity``, the columns of
         `Posterior.summary`, and ``status``. That is ``"ok"``, or ``"warning: ..."``, ``"not converged: ..."``
         or ``"error: ..."`` with the reason. ``attrs["seed"]`` repeats the run.
+
+    Raises
+    ------
+    concurrent.futures.BrokenExecutor
+        If the executor is lost in mid-run. As after Ctrl-C, the series that were finished are in `out`.
 
     Examples
     --------
@@ -116,26 +121,47 @@ def fit_many(
         seed=store.seed if seed is None and store else seed,
     )
     job = Job(settings, probability(prob), *checked_forecast(predict, quantiles))
-    results: dict[int, Result] = {}
     if store:
         store.claim(panel.digest(), job)
-        results = store.finished()
-    with (
-        # The spare thread fills the gaps in which the others wait for Python's lock.
-        ThreadPoolExecutor(cores() + 1) if executor is None else nullcontext(executor) as pool,
-        tqdm(total=len(panel), initial=len(results), unit=" series", disable=not progressbar) as bar,
-        closing(_completed(pool, panel, job, _batches(panel, results))) as batches,
-    ):
-        for batch in batches:
-            if store:
-                store.add(batch)
-            results |= batch
-            bar.update(len(batch))
-    ordered = [results[position] for position in range(len(panel))]
+    ordered = _fit_missing(panel, job, executor, store, progressbar)
     _warn_of_failures(ordered)
     table = _table(panel, ordered)
     table.attrs["seed"] = settings.seed
     return table
+
+
+def _fit_missing(
+    panel: Panel, job: Job, executor: Executor | None, store: Store | None, progressbar: bool
+) -> list[Result]:
+    """The result of every series, from the store or from a worker."""
+    results = store.finished() if store else {}
+
+    def keep(batch: dict[int, Result]) -> None:
+        if store:
+            store.add(batch)
+        results.update(batch)
+        bar.update(len(batch))
+
+    def how_to_resume() -> str:
+        done = f"{len(results):,} of {len(panel):,} series"
+        if store:
+            return f"{done} are stored in {store.folder}. Repeat the call to resume."
+        return f"{done} were finished, but not stored. Pass out='folder' to be able to resume."
+
+    # The spare thread fills the gaps in which the others wait for Python's lock.
+    pool = ThreadPoolExecutor(cores() + 1) if executor is None else executor
+    try:
+        with progress_bar(progressbar, total=len(panel), initial=len(results), unit=" series") as bar:
+            Dispatch(pool, panel, job, keep).run(_batches(panel, results))
+    except BrokenExecutor as error:
+        raise type(error)(f"{str(error).rstrip('.')}. {how_to_resume()}") from error
+    except BaseException as error:
+        error.add_note(how_to_resume())
+        raise
+    finally:
+        if executor is None:
+            pool.shutdown(wait=False)  # a thread that is compiling stops when that is done
+    return [results[position] for position in range(len(panel))]
 
 
 def _batches(panel: Panel, done: dict[int, Result]) -> Iterator[np.ndarray]:
@@ -146,25 +172,6 @@ def _batches(panel: Panel, done: dict[int, Result]) -> Iterator[np.ndarray]:
     return (order[start : start + size] for start in range(0, len(order), size))
 
 
-def _completed(pool: Executor, panel: Panel, job: Job, batches: Iterator[np.ndarray]) -> Any:
-    """Yield each batch's results as it finishes. If the caller stops, what has not started never does."""
-    running: dict[Future[list[Result]], np.ndarray] = {}
-    try:
-        while True:
-            for positions in islice(batches, _IN_FLIGHT - len(running)):
-                running[pool.submit(fit_batch, panel.take(positions), job)] = positions
-            if not running:
-                return
-            # Successes first, so that they are stored before a failure ends the run.
-            for future in sorted(
-                wait(running, return_when=FIRST_COMPLETED).done, key=lambda f: bool(f.exception())
-            ):
-                yield dict(zip(running.pop(future).tolist(), future.result(), strict=True))
-    finally:
-        for future in running:
-            future.cancel()
-
-
 def _warn_of_failures(results: list[Result]) -> None:
     counts = {
         outcome: sum(result.status.startswith(prefix) for result in results)
@@ -173,7 +180,7 @@ def _warn_of_failures(results: list[Result]) -> None:
     if any(counts.values()):
         told = " and ".join(f"{count:,} {outcome}" for outcome, count in counts.items() if count)
         warnings.warn(
-            f"Of {len(results):,} series, {told}. The status column says why.", FitWarning, stacklevel=3
+            f"Of {len(results):,} series, {told}. The status column says why.", FitWarning, stacklevel=4
         )
 
 

@@ -27,10 +27,11 @@ class Panel:
         return len(self.keys)
 
     def take(self, positions: NDArray[np.int64]) -> Panel:
-        lengths = np.diff(self.edges)[positions]
+        """Some series, and nothing of the others, as they are pickled for a worker."""
+        lengths = self.edges[positions + 1] - self.edges[positions]
         edges = np.append(0, np.cumsum(lengths))
         rows = np.repeat(self.edges[positions] - edges[:-1], lengths) + np.arange(edges[-1])
-        return Panel(self.keys.iloc[positions], edges, self.rows.iloc[rows])
+        return Panel(_compact(self.keys.iloc[positions]), edges, _compact(self.rows.iloc[rows]))
 
     def names(self) -> list[str]:
         """Each key as text, the same whether a part number was read as a number or as text."""
@@ -97,6 +98,18 @@ def split(frame: Any, by: Any, total: Any, **optional: Any) -> Panel:
     first = np.unique(series, return_index=True)[1]
     edges = np.append(0, np.cumsum(np.bincount(owner)))
     return Panel(keys.iloc[first].reset_index(drop=True), edges, rows.iloc[np.argsort(owner, kind="stable")])
+
+
+def _compact(part: pd.DataFrame) -> pd.DataFrame:
+    """Without the categories and index levels that only other rows of the whole table use."""
+    levels = [part.index.get_level_values(level) for level in range(part.index.nlevels)]
+    levels = [level.remove_unused_categories() if level.dtype == "category" else level for level in levels]
+    part = part.set_axis(
+        pd.MultiIndex.from_arrays(levels) if isinstance(part.index, pd.MultiIndex) else levels[0]
+    )
+    for name in part.select_dtypes("category"):
+        part[name] = part[name].cat.remove_unused_categories()
+    return part
 
 
 def _as_list(names: Any) -> list[Hashable]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
+from dataclasses import MISSING, asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +48,15 @@ class Store:
         if self._manifest is None:
             self._write(_MANIFEST, wanted)
             return
-        found = self._manifest["settings"]
+        # A run from before a setting existed was made at its default.
+        defaults = {
+            f.name: f.default for f in (*fields(job), *fields(job.settings)) if f.default is not MISSING
+        }
+        found, now = json.loads(json.dumps(defaults)) | self._manifest["settings"], wanted["settings"]
         differences = ["other data"] * (self._manifest["data"] != digest) + [
-            f"{name}={found.get(name)!r} (now {value!r})"
-            for name, value in wanted["settings"].items()
-            if found.get(name) != value
+            f"{name}={found.get(name)!r} (now {now.get(name)!r})"
+            for name in now | found
+            if found.get(name) != now.get(name)
         ]
         if differences:
             raise InputError(

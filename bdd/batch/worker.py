@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,21 +11,28 @@ import numpy as np
 import pandas as pd
 
 from bdd.batch.series import Panel
+from bdd.batch.stop import Stop
 from bdd.data.observations import observe
 from bdd.errors import InputError
-from bdd.mcmc.driver import FEWEST_DRAWS
+from bdd.mcmc.driver import FEWEST_DRAWS, listening
 from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, Settings
+from bdd.native.loops import double_precision
 from bdd.results.forecast import Forecast
 from bdd.results.forecast_rows import forecast_rows
 from bdd.results.notes import notes_on
 from bdd.results.record import Fit
 from bdd.results.summary import COLUMNS, describe_rates, quantities
 
+_TURN = 5.0  # seconds after which a worker starts no further series, but hands in what it has
+
 
 @dataclass(frozen=True)
 class Job:
-    """What is asked for every series."""
+    """What is asked for every series.
+
+    A setting that is added here or to `Settings` needs a default, which stored runs that lack it then have.
+    """
 
     settings: Settings
     prob: float
@@ -38,8 +46,20 @@ class Result(NamedTuple):
     values: np.ndarray  # (quantities, COLUMNS)
 
 
-def fit_batch(panel: Panel, job: Job) -> list[Result]:
-    return [_fit_series(name, columns, job) for name, columns in zip(panel.names(), panel, strict=True)]
+def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
+    """The results of the first series, as many as there is time for: at least one, unless interrupted."""
+    results, end = [], time.monotonic() + _TURN
+    try:
+        # Entered here, so that a process that cannot compute fails the run, and not each of its series.
+        with double_precision(), listening(stop.check):
+            for name, columns in zip(panel.names(), panel, strict=True):
+                stop.check()
+                results.append(_fit_series(name, columns, job))
+                if time.monotonic() > end:
+                    break
+    except KeyboardInterrupt:
+        stop.give()
+    return results
 
 
 def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
@@ -48,6 +68,8 @@ def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
         data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
+        if draws.stop == "interrupt":
+            raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
         fit = Fit(data, job.settings, draws)
         forecasts = (
             {} if job.predict is None else forecast_rows(Forecast(fit, job.predict), job.prob, job.quantiles)

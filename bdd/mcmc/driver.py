@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +19,7 @@ from tqdm import tqdm
 from bdd.mcmc.chain import BLOCK_DRAWS, TEAM, Kernel, Record, State, Team
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS, Diagnostics, Floats, diagnose
 from bdd.native.loops import double_precision
+from bdd.native.machine import cores
 
 # Work is counted in `Kernel.cost`, roughly nanoseconds of one core, and summed over four chains.
 BUDGET = 80e9
@@ -29,6 +31,8 @@ _REMEMBERED_BLOCKS = 16  # of a stage of warm-up, so that memory does not grow w
 _STILL_DRIFTING = 1.2  # an R-hat at which the draws so far count as warm-up
 
 Stop = Literal["converged", "budget", "length", "interrupt"]
+
+_listener: ContextVar[Callable[[], None]] = ContextVar("listener", default=lambda: None)
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Chains:
     def blocks(self, draws: int, thin: int = 1) -> Iterator[Record]:
         """Advance every chain, yielding records of shape (chain, draw, ...)."""
         while draws > 0:
+            _listener.get()()
             length = min(draws, BLOCK_DRAWS, math.ceil(_BLOCK_COST / (self.kernel.cost * thin)))
             results = list(self._map(lambda team, n=length: self._advance(team, n, thin), self._teams))
             self._teams = [team for team, _ in results]
@@ -97,15 +102,25 @@ class Chains:
             self.kernel.adapt(stage, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), records))
 
 
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@contextmanager
+def listening(check: Callable[[], None]) -> Iterator[None]:
+    """Have this thread's chains call `check` before each block. Ctrl-C itself reaches only a main thread."""
+    token = _listener.set(check)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def progress_bar(wanted: bool, **options: Any) -> tqdm:
+    """A text bar, which needs no widgets. It stays off where a program has no standard error to write to."""
+    usable = sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+    return tqdm(disable=not (wanted and usable), **options)
 
 
 @contextmanager
 def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads: bool) -> Iterator[Chains]:
-    # The text bar needs no widgets, so it also moves in a bare notebook.
-    bar = tqdm(desc="Compiling", disable=not progressbar, unit=" sweeps", leave=False)
+    bar = progress_bar(progressbar, desc="Compiling", unit=" sweeps", leave=False)
     with bar, ThreadPoolExecutor(cores()) as pool:
         yield Chains(kernel, states, pool, cores() if threads else 1, bar)
 

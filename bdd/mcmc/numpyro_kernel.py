@@ -103,14 +103,14 @@ class GibbsKernel(MCMCKernel):
 
     def _start(self, key: Array) -> GibbsState:
         words, dtype = jax.random.bits(key, (3,), np.uint32), jnp.result_type(float)
-        with double_precision():
+        with double_precision(traced=True):
             state = jax.tree.map(lambda starts: jnp.array(starts)[words[2] % _PILOT_CHAINS], self._starts)
             state = state._replace(rng=lax.bitcast_convert_type(words[:2], np.uint64))
             return self._wrapped(state, jnp.float64(0), dtype)
 
     def _sweep(self, wrapped: GibbsState) -> GibbsState:
         kernel = self._kernel
-        with double_precision():
+        with double_precision(traced=True):
             state = jax.tree.map(
                 lambda w, like: lax.bitcast_convert_type(w, like.dtype), wrapped.bits, self._starts
             )

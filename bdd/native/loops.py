@@ -8,7 +8,7 @@ scatter (use `put`), sort, matrix product or callback.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial, wraps
 from typing import Any, TypeVar
 
@@ -19,19 +19,35 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from numpy.typing import ArrayLike, NDArray
 
+from bdd.errors import standard_errstate
+from bdd.native.machine import cpu
+
 T = TypeVar("T")
 
 
 @contextmanager
-def double_precision() -> Iterator[None]:
-    """Compute in float64 on the CPU, in this thread only, whatever the caller has configured."""
-    with (
-        jax.enable_x64(True),
-        jax.default_device(jax.devices("cpu")[0]),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-    ):
-        yield
+def double_precision(*, traced: bool = False) -> Iterator[None]:
+    """Compute in float64 on the CPU, in this thread only, whatever the caller has configured.
+
+    The work is done at once, even inside the caller's `jit`, unless it is to be `traced` as a part of that.
+    """
+    with ExitStack() as stack:
+        if not traced:
+            stack.enter_context(jax.core.eval_context())
+            if not jax.sharding.get_abstract_mesh().empty:
+                stack.enter_context(jax.set_mesh(None))
+        with (
+            jax.default_device(cpu()),
+            jax.enable_x64(True),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+            jax.transfer_guard("allow"),
+            jax.disable_jit(False),  # a sweep would take minutes
+            jax.debug_infs(False),  # the log of an absent rate is -inf
+            jax.debug_nans(False),  # compiled code reports trouble as NaN
+            standard_errstate(),
+        ):
+            yield
 
 
 def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()) -> Callable[..., T]:

@@ -1,4 +1,6 @@
+import dataclasses
 import json
+import pickle
 import shutil
 import signal
 import subprocess
@@ -14,8 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bdd
-from bdd.batch import run
+from bdd.batch import dispatch, worker
 from bdd.batch.series import split
+from bdd.batch.store import Store
+from bdd.mcmc.settings import settle
 
 QUIET = {"seed": 0, "progressbar": False}
 
@@ -148,6 +152,22 @@ def test_splitting_loses_no_total(rows):
     assert found == {key: [z for k, z in rows if k == key and z is not None] for key, _ in rows}
 
 
+@pytest.mark.parametrize("form", ["categorical", "multiindex", "categorical index", "categorical level"])
+def test_a_batch_carries_nothing_of_the_other_series(form):
+    keys = pd.Series(np.arange(20_000)).map("part {}".format).repeat(2).to_numpy()
+    frame = pd.DataFrame({"part": keys, "month": np.tile([1, 2], 20_000), "total": 1})
+    if "categorical" in form:
+        frame = frame.astype({"part": "category"})
+    if form != "categorical":
+        frame = frame.set_index("part" if form == "categorical index" else ["part", "month"])
+    panel = split(frame, "part", "total")
+    batch = panel.take(np.arange(100, 132))
+    assert len(pickle.dumps(batch)) < 10_000
+    assert batch.names() == panel.names()[100:132]
+    assert batch.rows.index.tolist() == panel.rows.index[200:264].tolist()
+
+
+@pytest.mark.slow
 def test_a_killed_run_resumes_without_redoing_or_losing_a_batch(tmp_path, monkeypatch):
     frame, out = sales(64), tmp_path / "run"
     frame.to_csv(tmp_path / "sales.csv", index=False)
@@ -162,10 +182,8 @@ def test_a_killed_run_resumes_without_redoing_or_losing_a_batch(tmp_path, monkey
     done = sum(len(json.loads(content)) for content in stored.values())
     assert 0 < done < 64
 
-    fitted, fit_batch = [], run.fit_batch
-    monkeypatch.setattr(
-        run, "fit_batch", lambda panel, job: fitted.append(len(panel)) or fit_batch(panel, job)
-    )
+    fitted, fit_series = [], worker._fit_series
+    monkeypatch.setattr(worker, "_fit_series", lambda *series: fitted.append(1) or fit_series(*series))
     resumed = bdd.fit_many(frame, by="part", out=out, draws=1500, progressbar=False)
     assert sum(fitted) == 64 - done
     assert all(path.read_bytes() == content for path, content in stored.items())
@@ -185,10 +203,21 @@ STORED = pd.DataFrame({"part": list("aaabbb"), "total": [0, 1, 0, 2, 0, 2]})
 
 
 def test_a_stored_run_opens_without_sampling(folder, monkeypatch):
-    monkeypatch.setattr(run, "fit_batch", None)
+    monkeypatch.setattr(dispatch, "fit_batch", None)
     found = bdd.fit_many(STORED.astype({"total": float}), by="part", out=folder, progressbar=False)
     assert found["quantity"].tolist() == ["rate", "nu[1]", "rate", "nu[1]", "nu[2]"]
     assert found.loc[0, "mean"] == json.loads((folder / "batch-00000000.json").read_text())[0]["values"][0][0]
+
+
+def test_a_run_from_before_a_setting_existed_resumes_at_its_default(folder):
+    @dataclasses.dataclass(frozen=True)
+    class LaterJob(worker.Job):
+        shape: tuple[str, ...] = ("round",)
+
+    job, digest = LaterJob(settle(seed=0), 0.95, None, ()), split(STORED, "part", "total").digest()
+    Store(folder).claim(digest, job)
+    with pytest.raises(bdd.InputError, match=r"shape=\['round'\] \(now \['flat'\]\)"):
+        Store(folder).claim(digest, dataclasses.replace(job, shape=("flat",)))
 
 
 @pytest.mark.parametrize(
