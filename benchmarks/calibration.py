@@ -43,7 +43,7 @@ def replicate(prior: str, sizes: Sizes, exposure: Any, seed: np.random.SeedSeque
             break
     settings = settle(prior=prior, min_jump=sizes.first[0], max_jump=sizes.last[-1], seed=rng)
     found = sample(observe(totals, exposure, signed=True), settings, threads=False, first_look=FEWEST_DRAWS)
-    nu = np.vstack([truth, found.flat("nu")[np.linspace(0, len(found.nu) - 1, DRAWS).astype(int)]])
+    nu = np.vstack([truth, found.flat("nu")[np.linspace(0, len(found) - 1, DRAWS).astype(int)]])
     values = np.column_stack([nu, nu.sum(axis=1), nu @ sizes.mean**2])
     # Rates that underflow tie at zero.
     return (values[1:] < values[0]).sum(axis=0) + rng.integers(
