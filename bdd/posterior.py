@@ -21,6 +21,7 @@ from bdd.results.frequentist import compare_estimates
 from bdd.results.loo import Loo, loo
 from bdd.results.notes import note_texts
 from bdd.results.plots.kinds import plot
+from bdd.results.predictions import add_predictions
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, under_priors
 from bdd.results.summary import headline, shown_rates, summary
@@ -91,6 +92,14 @@ class Posterior:
         """
         return inference_data.extended(self.idata, log_likelihood=inference_data.log_likelihood(self._fit))
 
+    def add_predictions(self) -> Any:
+        """Add what ArviZ's predictive checks, LOO-PIT and prior sensitivity need to `idata`, and return it.
+
+        The groups are ``posterior_predictive``, ``prior``, ``log_prior`` and ``log_likelihood``. They are the
+        same at every call. For a frequency table, ``observed_data`` gets a row for each observation.
+        """
+        return add_predictions(self._fit, self.idata)
+
     def plot(
         self,
         ax: Axes | None = None,
@@ -135,7 +144,7 @@ class Posterior:
         return Forecast(self._fit, exposure)
 
     def events(self) -> pd.DataFrame:
-        """The posterior ``mean`` and ``sd`` of the number of events behind each total, in input order.
+        """The posterior ``mean`` and ``sd`` of the number of events behind each total, by input row.
 
         For a frequency table they describe one observation of the row. ``attrs["notes"]`` says if only
         some of the draws were used.

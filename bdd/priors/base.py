@@ -10,8 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import gammaln
 
 from bdd.data.scalars import number
+from bdd.errors import InputError
+from bdd.law.sizes import Sizes
 
 Hyper = dict[str, Any]
 
@@ -68,6 +71,28 @@ class Prior(ABC):
     def refresh(self, rng: Array, log_nu: Array, hyper: Hyper, bins: Bins) -> tuple[Array, Hyper]:
         """Optionally move the hyperparameters given nu alone. Only the collapsed kernel calls it."""
         return rng, hyper
+
+    def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
+        """So many draws of log nu, shape (count, bins), and of the hyperparameters. In NumPy."""
+        raise InputError(f"The prior {self!r} cannot be drawn from. Give its class a method `draw`.")
+
+    def log_terms(self, log_nu: np.ndarray, hyper: Hyper, sizes: Sizes) -> dict[str, np.ndarray]:
+        """The log density of draws, as a term for nu and one for each hyperparameter. In NumPy.
+
+        It is that of the logarithm of each positive quantity: on their own scale, densities with a small
+        Gamma shape have a pole that no power above 1 leaves integrable.
+        """
+        raise InputError(f"The prior {self!r} has no density to show. Give its class a method `log_terms`.")
+
+
+def draw_log_gamma(rng: np.random.Generator, shape: Any, size: tuple[int, ...]) -> np.ndarray:
+    """Logarithms of Gamma variates, which stay finite however small the shape."""
+    return np.log(rng.gamma(shape + 1, size=size)) + np.log1p(-rng.random(size)) / shape
+
+
+def log_gamma_density(log_x: Any, shape: Any) -> np.ndarray:
+    """The log density of what `draw_log_gamma` draws."""
+    return shape * log_x - np.exp(log_x) - gammaln(shape)
 
 
 class CurvedPrior(Prior):

@@ -10,9 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import gammaln, log_softmax, logsumexp
 
+from bdd.law.sizes import Sizes
 from bdd.native.variates import log_gamma, log_gammas
-from bdd.priors.base import Bins, Hyper, Prior
+from bdd.priors.base import Bins, Hyper, Prior, draw_log_gamma, log_gamma_density
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,3 +51,15 @@ class Dirichlet(Prior):
         rng, log_rate = log_gamma(rng, self.a + jnp.sum(counts))
         rng, log_weights = log_gammas(rng, self.concentration + counts, bins.used)
         return rng, log_rate - jnp.log(self.b + exposure) + jax.nn.log_softmax(log_weights), hyper
+
+    def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
+        log_prob = log_softmax(draw_log_gamma(rng, self.concentration, (count, len(sizes))), axis=1)
+        return log_prob + draw_log_gamma(rng, self.a, (count, 1)) - np.log(self.b), {}
+
+    def log_terms(self, log_nu: np.ndarray, hyper: Hyper, sizes: Sizes) -> dict[str, np.ndarray]:
+        each = self.concentration
+        constant = gammaln(each * len(sizes)) - len(sizes) * gammaln(each)
+        return {
+            "rate": log_gamma_density(logsumexp(log_nu, axis=1) + np.log(self.b), self.a),
+            "jump_prob": constant + each * log_softmax(log_nu, axis=1).sum(axis=1),
+        }

@@ -10,12 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy.special import log_softmax
 
+from bdd.law.sizes import Sizes
 from bdd.native.loops import choose
 from bdd.native.variates import accepts, log_gammas, logistic, uniform
-from bdd.priors.base import Bins, CurvedPrior, Hyper
+from bdd.priors.base import Bins, CurvedPrior, Hyper, draw_log_gamma, log_gamma_density
 
 _ROUNDS = 2
+_LOG_NORMAL = ("a", "level")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +144,31 @@ class Smooth(CurvedPrior):
             precision = jnp.sum(weight * centred(bins.size < 0) ** 2) + self.skew_sd**-2
             shifted["skew"] = hyper["skew"] + step(4, precision)
         return shifted
+
+    def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
+        hyper = {name: rng.normal(0, sd, count) for name, sd in self._spreads(sizes).items()}
+        hyper |= {name: np.exp(hyper[name]) for name in _LOG_NORMAL}
+        log_scale = _log_scales(hyper, sizes)
+        return draw_log_gamma(rng, hyper["a"][:, None], log_scale.shape) + log_scale, hyper
+
+    def log_terms(self, log_nu: np.ndarray, hyper: Hyper, sizes: Sizes) -> dict[str, np.ndarray]:
+        terms = {"nu": log_gamma_density(log_nu - _log_scales(hyper, sizes), hyper["a"][:, None]).sum(axis=1)}
+        for name, sd in self._spreads(sizes).items():
+            score = (np.log(hyper[name]) if name in _LOG_NORMAL else hyper[name]) / sd
+            terms[name] = -(score**2 + np.log(2 * np.pi * sd**2)) / 2
+        return terms
+
+    def _spreads(self, sizes: Sizes) -> dict[str, float]:
+        spreads = {"a": self.log_a_sd, "level": self.log_level_sd, "s": self.s_sd, "t": self.t_sd}
+        return spreads | ({"skew": self.skew_sd} if sizes.signed else {})
+
+
+def _log_scales(hyper: Hyper, sizes: Sizes) -> np.ndarray:
+    """log(M_k / a) under each of many draws, in NumPy."""
+    size = np.abs(sizes.mean)
+    slopes = {"s": -np.log(size), "t": -size, "skew": sizes.mean < 0}
+    log_weight = np.log(sizes.width) + sum(np.outer(hyper[k], x) for k, x in slopes.items() if k in hyper)
+    return np.log(hyper["level"] / hyper["a"])[:, None] + log_softmax(log_weight, axis=1)
 
 
 def _log_weights(hyper: Hyper, bins: Bins) -> Array:

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bdd.law.sizes import Sizes
 from bdd.native.variates import accepts, log_gamma, log_gammas, logistic
-from bdd.priors.base import Bins, Hyper, Prior
+from bdd.priors.base import Bins, Hyper, Prior, draw_log_gamma, log_gamma_density
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,3 +72,16 @@ class Sparse(Prior):
 
         rng, gamma = lax.fori_loop(0, 3, step, (rng, hyper["gamma"]))
         return rng, {**hyper, "gamma": gamma}
+
+    def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
+        gamma = rng.exponential(size=count)
+        beta = gamma[:, None] / rng.gamma(self.c, size=(count, len(sizes)))
+        return draw_log_gamma(rng, self.a, beta.shape) + np.log(beta), {"beta": beta, "gamma": gamma}
+
+    def log_terms(self, log_nu: np.ndarray, hyper: Hyper, sizes: Sizes) -> dict[str, np.ndarray]:
+        log_beta, log_scale = np.log(hyper["beta"]), np.log(hyper["gamma"])
+        return {
+            "nu": log_gamma_density(log_nu - log_beta, self.a).sum(axis=1),
+            "beta": log_gamma_density(log_scale[:, None] - log_beta, self.c).sum(axis=1),
+            "gamma": log_gamma_density(log_scale, 1),
+        }

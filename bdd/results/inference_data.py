@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bdd._version import __version__
+from bdd.data.observations import Observations
 from bdd.errors import InputError
+from bdd.law.sizes import Sizes
 from bdd.results.record import Fit
 
 if TYPE_CHECKING:
@@ -16,27 +18,46 @@ if TYPE_CHECKING:
 MAX_POINTWISE = 2**27  # draws * observations: one gigabyte
 
 
-def groups(fit: Fit) -> dict[str, xr.Dataset]:
-    """The posterior, the sampler's statistics and the data, as they were passed."""
+def groups(fit: Fit, written_out: bool = False) -> dict[str, xr.Dataset]:
+    """The posterior, the sampler's statistics and the data."""
+    drawn = {
+        "posterior": by_size(fit.draws.variables, fit.sizes.bins),
+        "sample_stats": by_draw(fit.draws.stats),
+    }
+    return drawn | data_groups(fit.data, written_out)
+
+
+def data_groups(data: Observations, written_out: bool) -> dict[str, xr.Dataset]:
+    """The rows as they were passed. A frequency table that is `written_out` moves to a group of its own."""
     import xarray as xr
 
-    data, sizes = fit.data, fit.sizes.bins
+    def table(dimension: str, cells: Any) -> xr.Dataset:
+        columns: dict[str, Any] = {"total": data.totals}
+        if (data.exposure != 1).any():
+            columns["exposure"] = data.exposure
+        if data.censored.any():
+            columns["censored"] = data.censored.astype(np.int8)
+        return xr.Dataset({name: (dimension, values[cells]) for name, values in columns.items()})
+
+    if data.row_frequency is None:
+        return {"observed_data": table("observation", data.row_cell)}
+    rows = table("row", data.row_cell).assign(frequency=("row", data.row_frequency))
+    if written_out:
+        return {"observed_data": table("observation", data.observation_cell()), "frequency_table": rows}
+    return {"observed_data": rows}
+
+
+def by_size(arrays: dict[str, Any], sizes: Sizes) -> xr.Dataset:
     coords: dict[str, Any] = {"jump": sizes.first}
     if sizes.pooled.any():
         coords |= {"jump_last": ("jump", sizes.last), "jump_mean": ("jump", sizes.mean)}
-    columns: dict[str, Any] = {"total": data.totals[data.row_cell]}
-    if (data.exposure != 1).any():
-        columns["exposure"] = data.exposure[data.row_cell]
-    if data.censored.any():
-        columns["censored"] = data.censored[data.row_cell].astype(np.int8)
-    if data.row_frequency is not None:
-        columns["frequency"] = data.row_frequency
-    row = "observation" if data.row_frequency is None else "row"
-    return {
-        "posterior": by_draw(fit.draws.variables, "jump").assign_coords(coords),
-        "sample_stats": by_draw(fit.draws.stats),
-        "observed_data": xr.Dataset({name: (row, values) for name, values in columns.items()}),
-    }
+    return by_draw(arrays, "jump").assign_coords(coords)
+
+
+def by_observation(fit: Fit, values: Any) -> xr.Dataset:
+    """Label a value for each draw and observation."""
+    total = values.reshape(*fit.draws.variables["rate"].shape, -1)
+    return by_draw({"total": total}, "observation").assign_coords(observation=np.arange(fit.data.n))
 
 
 def by_draw(arrays: dict[str, Any], last: str = "") -> xr.Dataset:
@@ -88,8 +109,6 @@ def log_likelihood(fit: Fit) -> xr.Dataset:
         raise InputError(
             f"The pointwise log-likelihood of {data.n:,} observations under {draws:,} draws "
             f"would take {draws * data.n * 8 / 2**30:,.1f} GB. "
-            "Use posterior.loo(), which needs only distinct rows."
+            "Use posterior.loo() and .check(), which need only distinct rows, or fit with fewer draws."
         )
-    cells = fit.log_likelihood(np.arange(draws))
-    values = cells.reshape(*fit.draws.variables["rate"].shape, -1)[..., data.observation_cell()]
-    return by_draw({"total": values}, "observation").assign_coords(observation=np.arange(data.n))
+    return by_observation(fit, fit.log_likelihood(np.arange(draws))[:, data.observation_cell()])

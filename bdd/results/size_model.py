@@ -43,3 +43,15 @@ class WholeSizes:
         """The law of one cell's total: its first value, the probabilities from there, and the draws used."""
         low, mass, rows = predictive_table(self.nu(counts), self.bins, float(counts.exposure[0]))
         return low, mass, counts.under(rows)
+
+    def simulate(self, counts: Counts, rng: np.random.Generator) -> Ints:
+        """A total for each draw and cell."""
+        totals, jumps = rng.poisson(counts.mean), self.bins.jumps
+        for events, share in zip(totals, self.share[counts.draws], strict=True):
+            chance = self.bins.expand(share / share.sum())
+            if events.mean() > len(jumps):
+                events[:] = rng.multinomial(events, chance) @ jumps
+            else:
+                owner = np.repeat(np.arange(len(events)), events)
+                events[:] = np.bincount(owner, rng.choice(jumps, len(owner), p=chance), len(events))
+        return totals

@@ -1,0 +1,69 @@
+"""The groups that ArviZ's predictive checks and its study of the prior need."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import softmax
+
+from bdd.data.observations import Observations
+from bdd.law.tables import Ints
+from bdd.results import inference_data
+from bdd.results.inference_data import by_draw, by_size
+from bdd.results.record import Fit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_predictions(fit: Fit, idata: Any) -> Any:
+    """`idata` with them all. A frequency table is written out, as ArviZ knows no weights."""
+    rng = np.random.default_rng([fit.settings.seed, 1])  # a stream apart from the chains'
+    added = {
+        "log_likelihood": inference_data.log_likelihood(fit),
+        "prior": _prior(fit, rng),
+        "log_prior": _log_prior(fit),
+        "posterior_predictive": _replicas(fit, rng),
+    }
+    if fit.data.row_frequency is not None:
+        added |= inference_data.data_groups(fit.data, written_out=True)
+    return inference_data.extended(idata, **added)
+
+
+def _prior(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
+    log_nu, hyper = fit.settings.prior.draw(rng, fit.sizes.bins, len(fit.draws))
+    nu = np.exp(log_nu) / fit.data.mean_exposure
+    variables = {"nu": nu, "rate": nu.sum(axis=1), "jump_prob": softmax(log_nu, axis=1)} | hyper
+    return by_size({name: values[None] for name, values in variables.items()}, fit.sizes.bins)
+
+
+def _log_prior(fit: Fit) -> xr.Dataset:
+    variables = {name: fit.draws.flat(name) for name in fit.draws.variables}
+    # A rate that underflowed lies just beyond the least float, as the priors' left tails are exponential.
+    log_nu = np.log(np.maximum(variables["nu"] * fit.data.mean_exposure, np.finfo(float).smallest_subnormal))
+    terms = fit.settings.prior.log_terms(log_nu, variables, fit.sizes.bins)
+    return by_draw({name: term.reshape(fit.draws.variables["rate"].shape) for name, term in terms.items()})
+
+
+def _replicas(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
+    data = fit.rate.cells
+    cells = data.observation_cell()
+    totals = np.empty((len(fit.draws), data.n), dtype=np.int64)
+    for draws in np.array_split(np.arange(len(totals)), 1 + totals.size // 2**22):
+        totals[draws] = fit.sizes.simulate(fit.rate.observed(draws, cells), rng)
+    note = _censor(totals, data)
+    replicas = inference_data.by_observation(fit, totals)
+    return replicas.assign_attrs(censoring=note) if note else replicas
+
+
+def _censor(totals: Ints, data: Observations) -> str:
+    """Record the replicas as the data were recorded, where the data show how. Says what was done."""
+    censored = data.censored & (data.frequency > 0)
+    if not censored.any():
+        return ""
+    limit = data.totals[censored].min()
+    if data.totals[data.frequency > 0].max() > limit:
+        return "The observed totals are censored at differing limits. These replicas are not censored."
+    np.minimum(totals, limit, out=totals)
+    return f"As in the data, {limit} stands for {limit} or more."
