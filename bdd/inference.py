@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from bdd.data.observations import observe
@@ -103,6 +104,7 @@ def fit(
         seed=seed,
     )
     data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
+    data = replace(data, columns=None)  # a saved fit must not carry columns that it never used
     record = Fit(data, settings, sample(data, settings, progressbar=progressbar), labels_of(totals, exposure))
     for note in notes_on(record):
         if note.warning is not None:

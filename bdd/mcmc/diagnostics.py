@@ -1,7 +1,8 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al., 2021), for many quantities at once.
 
-They equal ArviZ's. The driver asks for them after every round, and importing ArviZ alone takes longer
-than a typical fit.
+They equal ArviZ's, with the tail ESS taken at the 5% and 95% quantiles; ArviZ 1 takes 11% and 89% unless it
+is given ``prob=(0.05, 0.95)``. The driver asks for them after every round, and importing ArviZ alone takes
+longer than a typical fit.
 """
 
 from __future__ import annotations

@@ -33,7 +33,8 @@ def events(fit: Fit) -> pd.DataFrame:
             mean[cells] = means.mean(axis=0)
             variance[cells] = ((above - 2 * at + below) / _STEP**2).mean(axis=0) + means.var(axis=0)
     figures = {"mean": np.abs(mean).round(6), "sd": np.sqrt(np.maximum(variance.round(6), 0))}
-    table = cell_table(data).assign(**figures).iloc[data.row_cell].reset_index(drop=True)
+    table = cell_table(data).assign(**figures).iloc[data.row_cell]
+    table.index = pd.RangeIndex(len(table)) if fit.data.index is None else fit.data.index
     if data.row_frequency is None:
         del table["frequency"]
     else:

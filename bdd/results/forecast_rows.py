@@ -3,36 +3,40 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bdd.data.columns import column
+from bdd.data.scalars import number, probability
 from bdd.errors import InputError
 from bdd.results.forecast import Forecast
 from bdd.results.summary import COLUMNS
 
 
 def checked_forecast(predict: Any, quantiles: Any) -> tuple[float | None, tuple[float, ...]]:
-    levels = (
-        () if np.size(quantiles) == 0 else tuple(column("quantiles", np.ravel(quantiles)).values.tolist())
-    )
-    if not all(0 < level < 1 for level in levels):
-        raise InputError(
-            f"quantiles={quantiles!r} is not allowed. Pass levels between 0 and 1, such as 0.95."
-        )
-    if predict is None and levels:
-        raise InputError("quantiles describe a forecast. Pass its exposure too, such as predict=1.")
-    if predict is not None and not (isinstance(predict, numbers.Real) and 0 < float(predict) < math.inf):
-        raise InputError(f"predict={predict!r} is not allowed. Pass the exposure to forecast for, such as 1.")
-    return None if predict is None else float(predict), levels
+    given = column("quantiles", np.ravel(quantiles)).values if np.size(quantiles) else []
+    levels = tuple(probability(level, "quantiles") for level in given)
+    if predict is None:
+        if levels:
+            raise InputError("quantiles describe a forecast. Pass its exposure too, such as predict=1.")
+        return None, ()
+    wanted = "the exposure to forecast for, such as 1"
+    return number("predict", 1 if predict is True else predict, above=0, wanted=wanted), levels
+
+
+def _level_text(level: float) -> str:
+    """Without the rounding noise that arithmetic, or single precision, leaves in a short decimal."""
+    short = float(f"{level:.6g}")
+    return str(short if level == float(np.float32(short)) else float(f"{level:.14g}"))
 
 
 def forecast_rows(law: Forecast, prob: float, levels: Sequence[float]) -> dict[str, list[float]]:
     """`COLUMNS` for the row ``forecast``, and for a row such as ``forecast[0.95]`` at each level."""
     lower, upper = law.interval(prob)
     whole = {"mean": law.mean, "sd": law.sd, "median": law.quantile(0.5), "lower": lower, "upper": upper}
-    rows = {"forecast": whole} | {f"forecast[{level}]": {"upper": law.quantile(level)} for level in levels}
+    rows = {"forecast": whole} | {
+        f"forecast[{_level_text(level)}]": {"upper": law.quantile(level)} for level in levels
+    }
     return {name: [row.get(column, math.nan) for column in COLUMNS] for name, row in rows.items()}

@@ -1,7 +1,8 @@
 """Leave-one-out cross-validation by Pareto-smoothed importance sampling (Vehtari et al., 2024).
 
-It agrees with ``az.loo``. That needs a column for every observation and fits them one at a time; here
-equal observations share a column, and all columns are fitted at once.
+It agrees with ``az.loo``, but for ArviZ 1's standard error, which is sqrt(n / (n - 1)) times ours. ArviZ
+needs a column for every observation and fits them one at a time; here equal observations share a column,
+and all columns are fitted at once.
 """
 
 from __future__ import annotations

@@ -4,43 +4,76 @@ from __future__ import annotations
 
 import json
 import mmap
+import re
 import struct
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from bdd.errors import InputError
-from bdd.files.atomic import checked_path, replacing
+from bdd.files.atomic import checked_path
 from bdd.results.inference_data import groups_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# Attributes by which xarray would rescale, mask or retype a variable, or that HDF5 keeps for itself.
+_MEANINGFUL = re.compile(
+    "_.*|scale_factor|add_offset|missing_value|dtype|coordinates|bounds|calendar|"
+    "CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|bdd_literal_.*"
+)
+_TIME_UNITS = re.compile(r"since|^(day|hour|minute|(milli|micro|nano)?second)s$")
+_LITERAL = "bdd_literal_"  # in a file, marks a user's attribute that only has the name of one of those
+
 
 def write_groups(path: Any, datasets: dict[str, xr.Dataset]) -> None:
     import xarray as xr
 
-    datasets = {name: _writable(dataset) for name, dataset in datasets.items()}
-    with replacing(path) as temporary:
-        try:
-            xr.DataTree.from_dict(datasets).to_netcdf(temporary, engine="h5netcdf")
-        except (TypeError, ValueError, NotImplementedError) as error:
-            raise InputError(
-                f"Cannot write {path}: netCDF cannot hold something that was added to idata ({error}). "
-                "Convert it to numbers or text, or remove it."
-            ) from error
+    tree = xr.DataTree.from_dict({name: _writable(dataset) for name, dataset in datasets.items()})
+    tree.to_netcdf(path, engine="h5netcdf")
 
 
 def _writable(dataset: xr.Dataset) -> xr.Dataset:
-    """A copy that is compressed, and whose attributes netCDF accepts."""
+    """A copy that is compressed, and whose attributes netCDF accepts and does not act on."""
     dataset = dataset.copy()
-    dataset.attrs = {str(name): _attribute(value) for name, value in dataset.attrs.items()}
+    for holder in (dataset, *dataset.variables.values()):
+        timed = holder is not dataset and holder.dtype.kind in "mM"
+        holder.attrs = {_inert(str(k), x, timed): _attribute(x) for k, x in holder.attrs.items()}
     for variable in dataset.variables.values():
-        variable.attrs = {str(name): _attribute(value) for name, value in variable.attrs.items()}
         # Compression brings a checksum, which also guards what the user added.
         packed = variable.dtype.kind in "iufb" and variable.ndim and variable.size
         variable.encoding = {"zlib": True, "complevel": 1} if packed else {}
     return dataset
+
+
+def _inert(name: str, value: Any, timed: bool = False) -> str:
+    acts = _MEANINGFUL.fullmatch(name) or (name == "units" and (timed or _TIME_UNITS.search(str(value))))
+    return _LITERAL + name if acts else name
+
+
+def _decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """Undo xarray's own encoding and no more. In format 1, users' attributes stand unmarked beside it."""
+    import xarray as xr
+
+    for variable in dataset.variables.values():
+        variable.attrs = {
+            name if name.startswith(_LITERAL) or _encodes(name, variable) else _inert(name, value): value
+            for name, value in variable.attrs.items()
+        }
+    dataset = xr.decode_cf(dataset, decode_timedelta=True).load()
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = {name.removeprefix(_LITERAL): value for name, value in holder.attrs.items()}
+    return dataset
+
+
+def _encodes(name: str, variable: xr.Variable) -> bool:
+    """Whether xarray wrote this attribute, for missing values, coordinates, flags, durations or dates."""
+    attrs = {key: str(value) for key, value in variable.attrs.items()}
+    typed = attrs.get("dtype", "").startswith(("bool", "timedelta64"))
+    dated = "calendar" in attrs and re.match(r"\w+ since \d", attrs.get("units", ""))
+    if name in ("dtype", "units", "calendar", "_FillValue") and (typed or dated):
+        return True
+    return name in ("coordinates", "_Encoding") or (name == "_FillValue" and attrs[name] == "nan")
 
 
 def _attribute(value: Any) -> Any:
@@ -73,8 +106,8 @@ def read_groups(path: Any) -> dict[str, xr.Dataset]:
             with h5py.File(file) as root:
                 dict(root.attrs)
             file.seek(0)
-            with xr.open_datatree(file, engine="h5netcdf", phony_dims="access") as tree:
-                return groups_of(tree.load())
+            with xr.open_datatree(file, engine="h5netcdf", phony_dims="access", decode_cf=False) as tree:
+                return {name: _decoded(dataset) for name, dataset in groups_of(tree.load()).items()}
         except Exception as error:  # HDF5 reports damage as nearly every kind of error
             raise damaged(path, error) from error
 

@@ -24,6 +24,7 @@ class Note(NamedTuple):
 @remembered
 def notes_on(fit: Fit) -> list[Note]:
     return [
+        *map(Note, fit.data.doubts),
         *_convergence(fit.draws),
         *map(Note, piled_at_cap(fit)),
         *_identification(fit),

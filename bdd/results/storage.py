@@ -11,18 +11,22 @@ import numpy as np
 
 from bdd.data.observations import observe
 from bdd.errors import InputError
+from bdd.files.atomic import replacing
 from bdd.law.sizes import Sizes
 from bdd.mcmc.diagnostics import diagnose
 from bdd.mcmc.sampling import Draws, monitored
 from bdd.mcmc.settings import PRIORS, Settings
 from bdd.results.inference_data import groups
 from bdd.results.netcdf import damaged, read_groups, write_groups
+from bdd.results.packing import Arrays, pack, unpack
 from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
+_ROWS = "bdd_rows"  # the group for what `Observations` knows of its rows; not a part of idata
+_PACKED = ("index", "time", "columns")
 _RUN = ("start", "tune", "thin", "stop")
 _OWN_ATTRS = ("bdd_format", "bdd_fit", "bdd_sha256")
 
@@ -37,7 +41,11 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
             f"The prior {prior!r} is a class of your own, which bdd.load could not rebuild. "
             "Keep the draws with posterior.idata.to_netcdf(path)."
         )
-    own = groups(fit)
+    arrays: Arrays = {}
+    rows = {name: pack(getattr(fit.data, name), arrays) for name in _PACKED}
+    own = groups(fit, written_out="frequency_table" in held)
+    if arrays:
+        own[_ROWS] = xr.Dataset({name: (f"{name}_item", values) for name, values in arrays.items()})
     record = json.dumps(
         {
             "settings": dataclasses.asdict(fit.settings) | {"prior": {"name": prior.name, **vars(prior)}},
@@ -45,14 +53,24 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
             "sizes": {"first": fit.draws.sizes.first.tolist(), "last": fit.draws.sizes.last.tolist()},
             "variables": {name: list(dataset.variables) for name, dataset in own.items()},
             "labels": fit.labels,
+            "rows": rows,
+            "doubts": fit.data.doubts,
             "versions": fit.versions,
         },
         default=int,
     )
     datasets = _with_additions(own, held)
-    attrs = dict(zip(_OWN_ATTRS, (FORMAT, record, _digest(record, own)), strict=True))
+    attrs = dict(zip(_OWN_ATTRS, (FORMAT, record, _digest(record, datasets)), strict=True))
     datasets["/"] = datasets.get("/", xr.Dataset()).assign_attrs(attrs)
-    write_groups(path, datasets)
+    with replacing(path) as temporary:
+        try:
+            write_groups(temporary, datasets)
+            read(temporary)  # no file is worth keeping, or replacing another with, unless it opens
+        except (AttributeError, TypeError, ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"Cannot write {path}: netCDF cannot hold something that was added to idata "
+                f"({error.__cause__ or error}). Convert it to numbers or text, or remove it."
+            ) from error
 
 
 def _with_additions(own: dict[str, xr.Dataset], held: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -60,14 +78,22 @@ def _with_additions(own: dict[str, xr.Dataset], held: dict[str, xr.Dataset]) -> 
     datasets = own | held
     for name, original in own.items():
         kept = datasets[name]
-        if not all(
-            key in kept.variables and x.equals(kept.variables[key]) for key, x in original.variables.items()
-        ):
+        if not all(_unchanged(key, original, kept) for key in original.variables):
             spare = f"{name}_edited"
             while spare in datasets:
                 spare += "_again"
             datasets[name], datasets[spare] = original, kept
     return datasets
+
+
+def _unchanged(name: Any, original: xr.Dataset, kept: xr.Dataset) -> bool:
+    if name not in kept.variables or (name in kept.coords) != (name in original.coords):
+        return False
+    was, now = original.variables[name], kept.variables[name]
+    if (was.dims, was.shape, was.dtype) != (now.dims, now.shape, now.dtype):
+        return False
+    # A loaded fit holds exposures that differ only by rounding as one number.
+    return bool(np.allclose(was, now, rtol=2e-9 if name == "exposure" else 0, atol=0, equal_nan=True))
 
 
 def _digest(record: str, datasets: dict[str, xr.Dataset]) -> str:
@@ -89,13 +115,14 @@ def read(path: Any) -> tuple[Fit, dict[str, xr.Dataset]]:
         )
     if isinstance(version, int | np.integer) and version > FORMAT:
         raise InputError(
-            f"{path} has format {version}, from a newer bdd; this one reads format {FORMAT}. "
+            f"{path} has format {version}, from a newer bdd; this one reads up to {FORMAT}. "
             "Upgrade with: pip install --upgrade bdd-decompound"
         )
     try:
-        if version != FORMAT or _digest(record, datasets) != digest:
+        if version not in range(1, FORMAT + 1) or _digest(record, datasets) != digest:
             raise ValueError("its checksum does not match")
-        return _rebuild(json.loads(record), datasets), datasets
+        fit = _rebuild(json.loads(record), datasets)
+        return fit, {name: dataset for name, dataset in datasets.items() if name != _ROWS}
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
 
@@ -111,8 +138,11 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
     prior = PRIORS[options["prior"].pop("name")](**options["prior"])
     init = None if options["init"] is None else tuple(map(tuple, options["init"]))
     settings = Settings(**options | {"prior": prior, "init": init})
-    columns = (arrays["observed_data"].get(name) for name in ("total", "exposure", "frequency", "censored"))
-    data = observe(*columns, signed=settings.signed)
+    table = arrays.get("frequency_table") or arrays["observed_data"]
+    data = observe(*map(table.get, ("total", "exposure", "frequency", "censored")), signed=settings.signed)
+    rows = {name: unpack(packed, arrays.get(_ROWS, {})) for name, packed in record.get("rows", {}).items()}
+    # The doubts are those about the input as it was passed, not about these bare arrays.
+    data = dataclasses.replace(data, **rows, doubts=tuple(record.get("doubts", ())))
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
     diagnostics = diagnose(monitored(arrays["posterior"]["nu"]))
     draws = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])

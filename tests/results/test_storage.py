@@ -1,3 +1,5 @@
+import datetime
+import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +13,8 @@ import xarray as xr
 import bdd
 from bdd.files.atomic import replacing
 from bdd.law.sizes import Sizes
-from bdd.results.inference_data import extended
+from bdd.results.inference_data import extended, groups_of
+from bdd.results.packing import pack, unpack
 
 
 @pytest.fixture
@@ -34,7 +37,12 @@ def assert_same(loaded, fresh):
     )
     for part in "variables", "stats", "start", "tune", "thin", "stop":
         np.testing.assert_equal(getattr(loaded._fit.draws, part), getattr(fresh._fit.draws, part))
-    np.testing.assert_equal(vars(loaded._fit.data) | {"index": None}, vars(fresh._fit.data) | {"index": None})
+    for name, value in vars(fresh._fit.data).items():
+        found = getattr(loaded._fit.data, name)
+        if isinstance(value, pd.Index):
+            pd.testing.assert_index_equal(found, value, exact=True)
+        elif name != "name":
+            np.testing.assert_equal(found, value)
     assert loaded.check().table.equals(fresh.check().table)
     assert loaded.predict(3).table().equals(fresh.predict(3).table())
 
@@ -144,7 +152,7 @@ def test_a_block_of_zeros_is_refused(saved, path, after):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.attrs.create("bdd_format", 2), "newer bdd"),
+        (lambda file: file.attrs.create("bdd_format", 99), "newer bdd"),
         (lambda file: file.attrs.pop("bdd_format"), "not one that Posterior.save wrote"),
         (lambda file: file.attrs.create("bdd_fit", "{"), "damaged"),
         (lambda file: file.pop("observed_data"), "damaged"),
@@ -176,3 +184,97 @@ def test_replacing_keeps_permissions_and_links(path):
         temporary.write_text("new")
         assert path.read_text() == "old"
     assert (link.is_symlink(), path.read_text(), path.stat().st_mode & 0o777) == (True, "new", 0o640)
+
+
+CONVENTIONS = [
+    {"units": "years since renewal"},
+    {"units": "days since 2020-01-01"},
+    {"units": "days"},
+    {"missing_value": 2.0, "_FillValue": 1.0},
+    {"scale_factor": 12.0, "add_offset": 1.0},
+    {"dtype": "bool", "coordinates": "total", "calendar": "noleap", "bdd_literal_units": "x"},
+    {"CLASS": "a", "NAME": "b", "_Netcdf4Dimid": 7, "_Unsigned": "true"},
+]
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("attrs", CONVENTIONS, ids=lambda attrs: next(iter(attrs)))
+def test_attributes_are_kept_and_never_acted_on(with_draws, path, attrs):
+    import arviz as az
+
+    fresh = with_draws([1.0], Sizes.up_to(1), [0, 2, 1], [1.0, 2.0, 0.5])
+    added = {
+        "day": ("k", pd.to_datetime(["2024-01-01", None])),
+        "wait": ("k", pd.to_timedelta(["1h", None])),
+        "open": ("k", [True, False]),
+        "size": ("k", [2.0, np.nan]),
+    }
+    extended(fresh.idata, constant_data=xr.Dataset(added))
+    for group in "observed_data", "constant_data":
+        for variable in fresh.idata[group].variables.values():
+            variable.attrs.update(attrs)
+    fresh.save(path)
+    bdd.load(path).save(path)
+    for group in "observed_data", "constant_data":
+        for name, variable in fresh.idata[group].variables.items():
+            xr.testing.assert_identical(bdd.load(path).idata[group][name].variable, variable)
+    assert az.from_netcdf(path).observed_data["exposure"].values.tolist() == [1, 2, 0.5]
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("attrs", CONVENTIONS[:5], ids=lambda attrs: next(iter(attrs)))
+def test_format_1_opens_with_attributes_that_xarray_would_act_on(path, attrs):
+    original = Path(__file__).with_name("format1_arviz0.nc")
+    path.write_bytes(original.read_bytes())
+    with h5py.File(path, "r+") as file:
+        file["observed_data/total"].attrs.update(attrs)
+    total = bdd.load(path).idata.observed_data["total"]
+    assert total.attrs == attrs
+    xr.testing.assert_equal(total, bdd.load(original).idata.observed_data["total"])
+
+
+@pytest.mark.arviz
+def test_retyped_or_relabelled_variables_still_load(with_draws, path):
+    fresh = with_draws([1.0], Sizes.up_to(1), [0, 2, 1])
+    groups = groups_of(fresh.idata)
+    retyped, relabelled = groups["observed_data"].astype(float), groups["posterior"].set_coords("rate")
+    extended(fresh.idata, observed_data=retyped, posterior=relabelled)
+    fresh.save(path)
+    assert_same(bdd.load(path), fresh)
+
+
+DAYS = pd.date_range("2024-03-30", periods=3, name="day")
+INDEXES = [
+    pd.RangeIndex(4, 10, 2),
+    DAYS,
+    DAYS.tz_localize("Europe/Berlin").as_unit("s"),
+    DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=2))),
+    DAYS.to_period("W"),
+    DAYS - DAYS[0],
+    pd.Index(DAYS.date),
+    pd.Index(["a", None, "\u682a"], name=("x", 1)),
+    pd.Index([1, "b", 2.5], dtype=object),
+    pd.Index([True, False, True]),
+    pd.Index([1, None, 3], dtype="Int64"),
+    pd.CategoricalIndex(["b", "a", "b"], ["b", "c", "a"], ordered=True),
+    pd.interval_range(0, 3),
+    pd.MultiIndex.from_arrays([["a", "a", "b"], DAYS]),
+]
+
+
+@pytest.mark.parametrize("index", INDEXES, ids=lambda index: str(index.dtype))
+def test_any_index_and_column_is_packed_as_plain_data(index):
+    table, arrays = pd.DataFrame({"x": index.to_flat_index(), 2: [0.5, np.nan, 1]}, index), {}
+    described = json.loads(json.dumps(pack(table, arrays)))
+    assert all(array.dtype.kind in "iuf" for array in arrays.values())
+    pd.testing.assert_frame_equal(unpack(described, arrays), table, check_index_type=True)
+
+
+def test_the_index_dates_and_doubts_survive(with_draws, path):
+    fit = with_draws([1.0], Sizes.up_to(1), pd.Series([0, 2, 1], INDEXES[-1]))._fit
+    fresh = bdd.Posterior(replace(fit, data=replace(fit.data, time=DAYS, doubts=("Two days are absent.",))))
+    fresh.save(path)
+    loaded = bdd.load(path)
+    assert_same(loaded, fresh)
+    assert loaded.notes[0] == "Two days are absent."
+    pd.testing.assert_index_equal(loaded.events().index, INDEXES[-1])
