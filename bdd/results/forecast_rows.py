@@ -16,7 +16,7 @@ from bdd.results.summary import COLUMNS
 
 
 def checked_forecast(predict: Any, quantiles: Any) -> tuple[float | None, tuple[float, ...]]:
-    given = column("quantiles", np.ravel(quantiles)).values if np.size(quantiles) else []
+    given = column("quantiles", np.ravel(quantiles)).values if np.size(quantiles) else np.zeros(0)
     levels = tuple(probability(level, "quantiles") for level in given)
     if predict is None:
         if levels:

@@ -36,10 +36,10 @@ def write_groups(path: Any, datasets: dict[str, xr.Dataset]) -> None:
 def _writable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy that is compressed, and whose attributes netCDF accepts and does not act on."""
     dataset = dataset.copy()
-    for holder in (dataset, *dataset.variables.values()):
-        timed = holder is not dataset and holder.dtype.kind in "mM"
-        holder.attrs = {_inert(str(k), x, timed): _attribute(x) for k, x in holder.attrs.items()}
+    dataset.attrs = {_inert(str(name), x): _attribute(x) for name, x in dataset.attrs.items()}
     for variable in dataset.variables.values():
+        timed = variable.dtype.kind in "mM"
+        variable.attrs = {_inert(str(name), x, timed): _attribute(x) for name, x in variable.attrs.items()}
         # Compression brings a checksum, which also guards what the user added.
         packed = variable.dtype.kind in "iufb" and variable.ndim and variable.size
         variable.encoding = {"zlib": True, "complevel": 1} if packed else {}
@@ -61,7 +61,8 @@ def _decoded(dataset: xr.Dataset) -> xr.Dataset:
             for name, value in variable.attrs.items()
         }
     dataset = xr.decode_cf(dataset, decode_timedelta=True).load()
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {name.removeprefix(_LITERAL): value for name, value in holder.attrs.items()}
     return dataset
 

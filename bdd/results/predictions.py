@@ -48,7 +48,7 @@ def _log_prior(fit: Fit) -> xr.Dataset:
 
 def _replicas(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
     data = fit.rate.cells
-    cells = data.observation_cell()
+    cells = data.observation_cell().astype(np.int64)
     totals = np.empty((len(fit.draws), data.n), dtype=np.int64)
     for draws in np.array_split(np.arange(len(totals)), 1 + totals.size // 2**22):
         totals[draws] = fit.sizes.simulate(fit.rate.observed(draws, cells), rng)

@@ -82,7 +82,7 @@ def test_a_censored_frequency_table_is_written_out_and_saved(with_draws, tmp_pat
 @pytest.mark.slow
 @pytest.mark.arviz
 @pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")  # in ArviZ 1 itself
-@pytest.mark.parametrize("prior", ["sparse", "smooth"])
+@pytest.mark.parametrize("prior", ["sparse", "dirichlet"])
 def test_arviz_runs_its_checks(fit, prior):
     import arviz as az
 
@@ -102,4 +102,7 @@ def test_arviz_runs_its_checks(fit, prior):
         pulls = [az.psense(idata, group=part, var_names=["rate", "nu"]) for part in ("prior", "likelihood")]
     assert np.corrcoef(pit, idata.observed_data["total"])[0, 1] > 0.7
     assert az.loo(idata).se == pytest.approx(posterior.loo().se * (1 if old else np.sqrt(100 / 99)), rel=1e-3)
-    assert 0 <= float(pulls[0]["rate"]) < float(pulls[1]["rate"])
+    prior_pull, data_pull = (float(pull["rate"]) for pull in pulls)
+    assert min(prior_pull, data_pull) > 0
+    if prior == "dirichlet":  # its Gamma(1, 0.1) prior on the rate weighs as one event against sixty
+        assert prior_pull < data_pull
