@@ -30,7 +30,7 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 1000, 1_000_000
 _REMEMBERED_BLOCKS = 16  # of a stage of warm-up, so that memory does not grow with its length
 _STILL_DRIFTING = 1.2  # an R-hat at which the draws so far count as warm-up
 
-Stop = Literal["converged", "budget", "length", "interrupt"]
+Stop = Literal["converged", "budget", "length", "interrupt", "unfinished"]
 
 _listener: ContextVar[Callable[[], None]] = ContextVar("listener", default=lambda: None)
 
@@ -120,19 +120,24 @@ def progress_bar(wanted: bool, **options: Any) -> tqdm:
 
 @contextmanager
 def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads: bool) -> Iterator[Chains]:
-    bar = progress_bar(progressbar, desc="Compiling", unit=" sweeps", leave=False)
+    bar = progress_bar(progressbar, desc="Compiling", unit=" sweeps", leave=False, position=0)
     with bar, ThreadPoolExecutor(cores()) as pool:
         yield Chains(kernel, states, pool, cores() if threads else 1, bar)
 
 
-def run_chains(
+def run_chains(*arguments: Any) -> Run:
+    """The first of `rounds` that has a reason to stop."""
+    return next(run for run in rounds(*arguments) if run.stop != "unfinished")
+
+
+def rounds(
     chains: Chains,
     monitored: Callable[[Record], Floats],
     draws: int | None,
     tune: int | None,
     first_look: int,
-) -> Run:
-    """Warm up and sample.
+) -> Iterator[Run]:
+    """Warm up and sample, yielding the run at each test of convergence. A converged run can still go on.
 
     Parameters
     ----------
@@ -160,9 +165,12 @@ def run_chains(
             blocks = [records := _joined(blocks)]
             found = diagnose(monitored(records))
             left = budget - chains.sweeps
-            if draws or found.passed.all() or left < thin:
-                stop: Stop = "length" if draws else "converged" if found.passed.all() else "budget"
-                return Run(records, found, tuned, thin, stop)
+            short: Stop = "budget" if left < thin else "unfinished"
+            stop: Stop = "length" if draws else "converged" if found.passed.all() else short
+            chains.bar.clear()  # another run may take its turn on the same line
+            yield Run(records, found, tuned, thin, stop)
+            if draws or left < thin:
+                return
             description = f"Sampling (R-hat {found.r_hat.max():.3f}, ESS {found.ess.min():.0f})"
             wanted = math.ceil(wanted * _growth(found))
             if tune is None and found.r_hat.max() > _STILL_DRIFTING and left > 4 * wanted * thin:
@@ -176,7 +184,7 @@ def run_chains(
         if not blocks:
             raise
         records = _joined(blocks)
-        return Run(records, diagnose(monitored(records)), tuned, thin, "interrupt")
+        yield Run(records, diagnose(monitored(records)), tuned, thin, "interrupt")
 
 
 def _growth(found: Diagnostics) -> float:
