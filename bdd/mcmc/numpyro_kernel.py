@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
@@ -28,6 +30,7 @@ _PILOT_CHAINS = 8
 class GibbsState(NamedTuple):
     z: dict[str, Array]  # the draw, in the caller's precision
     acceptance_rate: Array
+    rng_key: Array  # decides all later draws; NumPyro replaces it to continue a run
     bits: State  # the chain's own 64-bit state as pairs of uint32, which a float32 program carries unharmed
 
 
@@ -96,31 +99,30 @@ class GibbsKernel(MCMCKernel):
             raise InputError(
                 "GibbsKernel holds its data and finds its own start. Call run with the key alone."
             )
-        return self._start(rng_key) if is_prng_key(rng_key) else lax.map(self._start, rng_key)
+        return _for_each_chain(self._start, rng_key, single=is_prng_key(rng_key))
 
     def sample(self, state: GibbsState, model_args: Any, model_kwargs: Any) -> GibbsState:
-        return self._sweep(state) if state.acceptance_rate.ndim == 0 else lax.map(self._sweep, state)
+        return _for_each_chain(self._sweep, state, single=state.acceptance_rate.ndim == 0)
 
     def _start(self, key: Array) -> GibbsState:
-        words, dtype = jax.random.bits(key, (3,), np.uint32), jnp.result_type(float)
+        (key, pick), dtype = jax.random.split(key), jnp.result_type(float)
+        pilot = jax.random.randint(pick, (), 0, _PILOT_CHAINS, np.int32)
         with double_precision(traced=True):
-            state = jax.tree.map(lambda starts: jnp.array(starts)[words[2] % _PILOT_CHAINS], self._starts)
-            state = state._replace(rng=lax.bitcast_convert_type(words[:2], np.uint64))
-            return self._wrapped(state, jnp.float64(0), dtype)
+            state = jax.tree.map(lambda starts: jnp.array(starts)[pilot], self._starts)
+            return self._wrapped(state, jnp.float64(0), key, dtype)
 
     def _sweep(self, wrapped: GibbsState) -> GibbsState:
-        kernel = self._kernel
+        kernel, (key, now) = self._kernel, jax.random.split(wrapped.rng_key)
+        bits = wrapped.bits._replace(rng=jax.random.bits(now, (2,), np.uint32))
         with double_precision(traced=True):
-            state = jax.tree.map(
-                lambda w, like: lax.bitcast_convert_type(w, like.dtype), wrapped.bits, self._starts
-            )
+            state = jax.tree.map(lambda w, like: lax.bitcast_convert_type(w, like.dtype), bits, self._starts)
             # Not `kernel.advance`: `one_kernel` is unsafe inside the jit that NumPyro puts around this.
             state, _, stats = sweep(
                 state, empty_laws(kernel.problem), kernel.on_device, kernel.tuning, kernel.prior
             )
-            return self._wrapped(state, stats["acceptance_rate"], wrapped.acceptance_rate.dtype)
+            return self._wrapped(state, stats["acceptance_rate"], key, wrapped.acceptance_rate.dtype)
 
-    def _wrapped(self, state: State, acceptance_rate: Array, dtype: Any) -> GibbsState:
+    def _wrapped(self, state: State, acceptance_rate: Array, key: Array, dtype: Any) -> GibbsState:
         log_nu = state.log_nu[: len(self.jumps)]
         nu = jnp.exp(log_nu) / self._kernel.data.mean_exposure
         draw = {"nu": nu, "rate": nu.sum(), "jump_prob": jax.nn.softmax(log_nu)}
@@ -128,5 +130,12 @@ class GibbsKernel(MCMCKernel):
         return GibbsState(
             {name: value.astype(dtype) for name, value in draw.items()},
             acceptance_rate.astype(dtype),
+            key,
             jax.tree.map(lambda value: lax.bitcast_convert_type(value, np.uint32), state),
         )
+
+
+def _for_each_chain(step: Callable[[Any], GibbsState], argument: Any, single: bool) -> GibbsState:
+    """Chains take turns, also under the caller's `vmap`, which would cut 64-bit values to 32 bits."""
+    in_turn = sequential_vmap(jax.jit(step))
+    return in_turn(argument) if single else jax.vmap(in_turn)(argument)
