@@ -8,14 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bdd.data.tables.cells import is_missing, is_number
+from bdd.data.tables.cells import is_missing, is_number, number, plain
 from bdd.data.tables.table import categorical
 from bdd.files.grid import as_cell
 
 ELIDED = "..."
 SUM_WORDS = ("tota", "sum", "somme", "gesamt", "razem", "итого", "всего", "合計", "合计", "总计", "합계")
 _SUM_WORD = re.compile("|".join(map(re.escape, SUM_WORDS)), re.IGNORECASE)
+# Only ASCII letters are lowered in bytes.
+_SUM_BYTES = {form(word).encode().lower() for word in SUM_WORDS for form in (str.lower, str.title, str.upper)}
 _FEW = 1 << 12
+_MANY = 100_000
+_WIDEST = 256
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def rarely_repeats(sample: Sequence[object]) -> bool:
@@ -65,6 +70,8 @@ class NumberColumn:
     def whole(self) -> np.ndarray | pd.Categorical:
         values = np.concatenate(self._pieces)
         self._pieces.clear()
+        if self.odd and len(values) > _MANY:
+            values = self._settle(values)
         if not self.odd:
             return values.astype(float)
         codes, numbers = pd.factorize(values)
@@ -76,6 +83,24 @@ class NumberColumn:
             offset += len(found)
         categories = np.concatenate([self._written(numbers), texts.categories], dtype=object)
         return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object))
+
+    def _settle(self, values: np.ndarray) -> np.ndarray:
+        """Read the odd cells too if they are few and in no doubt, like a Total of 1,234,567."""
+        texts = [plain(text) for _, _, found in self.odd for text in found[: _FEW + 1]]
+        if not self._mark or len(texts) > _FEW:
+            return values
+        other = "," if self._mark == "." else "."
+        for text in texts:
+            value = number(text, self._mark)
+            if not is_missing(text) and (
+                value is None or value < 0 or number(text, other) not in (None, value)
+            ):
+                return values
+        values = values.astype(float)
+        for rows, among, found in self.odd:
+            values[rows] = np.array([number(plain(text), self._mark) for text in found], float)[among]
+        self.odd.clear()
+        return values
 
     def _with_points(self, texts: list[str]) -> np.ndarray:
         """The texts, changed so that just those that are plain numbers under the mark read as Python's."""
@@ -94,31 +119,55 @@ class NumberColumn:
 
 
 class TextColumn:
-    """Text as a categorical. `elided` says that only the cells that might mark a row out are needed."""
+    """Text as a categorical.
 
-    def __init__(self, elided: bool) -> None:
+    Parameters
+    ----------
+    elided
+        Whether only the cells that might mark a row out are needed.
+    longest
+        How many bytes the longest cell seen so far has.
+
+    Attributes
+    ----------
+    dtype
+        Best for `add`. Bytes of a fixed width spare a Python string for each cell.
+    """
+
+    def __init__(self, elided: bool, longest: int = 0) -> None:
         self.elided = elided
+        self.dtype = np.dtype(f"S{8 * (1 + (longest + 5) // 8)}" if longest < _WIDEST else object)
         self._codes: list[np.ndarray] = []
         self._distinct: list[np.ndarray] = []
 
     def add(self, cells: np.ndarray, keep: np.ndarray) -> None:
-        """Take text, with '' for blanks. The cells where `keep` holds are never elided."""
+        """Take bytes or strings, which are empty for blanks. Cells where `keep` holds are never elided."""
         if self.elided:
-            rows = np.flatnonzero(keep | (cells == "") | _hold_sum_words(cells))
-            codes = np.zeros(len(cells), np.int32)
-            codes[rows], distinct = pd.factorize(cells[rows])
-            codes[rows] += 1
-            distinct = np.concatenate([[ELIDED], distinct], dtype=object)
+            rows = np.flatnonzero(keep | blanks(cells) | _hold_sum_words(cells))
+            kept, distinct = _factorize(cells[rows])
+            distinct = np.insert(distinct, 0, ELIDED)
+            codes = np.zeros(len(cells), np.min_scalar_type(len(distinct)))
+            codes[rows] = kept + 1
         else:
-            codes, distinct = pd.factorize(cells)
-        self._codes.append(narrowed(codes, False))
+            codes, distinct = _factorize(cells)
+        self._codes.append(codes.astype(np.min_scalar_type(len(distinct))))
         self._distinct.append(distinct)
 
     def whole(self) -> pd.Categorical:
-        merged = categorical(np.concatenate(self._distinct))
-        starts = np.cumsum([0, *map(len, self._distinct)])
-        codes = [merged.codes[start:][codes] for start, codes in zip(starts, self._codes, strict=False)]
-        return pd.Categorical.from_codes(np.concatenate(codes), dtype=merged.dtype)
+        mixed = len({piece.dtype for piece in self._distinct}) > 1
+        pieces = list(map(_decoded, self._distinct)) if mixed else self._distinct
+        merged, distinct = _factorize(np.concatenate(pieces))
+        merged = narrowed(merged, False)
+        starts = np.cumsum([0, *map(len, pieces)])
+        codes = [merged[start:].take(codes) for start, codes in zip(starts, self._codes, strict=False)]
+        return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(_decoded(distinct), dtype=object))
+
+
+def blanks(cells: np.ndarray) -> np.ndarray:
+    """Which of these numbers, bytes or strings are blank."""
+    if cells.dtype.kind == "S":
+        return cells.view(np.uint8)[:: cells.itemsize] == 0
+    return pd.isna(cells) | (cells == "") if cells.dtype.kind == "O" else pd.isna(cells)
 
 
 def narrowed(values: np.ndarray, compact: bool) -> np.ndarray:
@@ -132,8 +181,35 @@ def narrowed(values: np.ndarray, compact: bool) -> np.ndarray:
     return values.astype(float, copy=False)
 
 
+def _factorize(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`pandas.factorize`. Bytes are hashed eight at a time, and the result is checked."""
+    if cells.dtype.kind == "S" and len(cells):
+        words = cells.view(np.uint64).reshape(len(cells), -1)
+        hashes = words[:, 0].copy()
+        for word in words.T[1:]:
+            hashes ^= hashes >> np.uint64(29)
+            hashes *= _SCRAMBLE
+            hashes += word
+        codes, found = pd.factorize(hashes, size_hint=_FEW)
+        rows = np.empty(len(found), np.int64)
+        rows[codes] = np.arange(len(cells))
+        if np.array_equal(words[rows].take(codes, axis=0), words):
+            return codes, cells[rows]
+    codes, distinct = pd.factorize(cells.astype(object, copy=False))
+    return codes, distinct.astype(cells.dtype, copy=False)
+
+
+def _decoded(cells: np.ndarray) -> np.ndarray:
+    return cells if cells.dtype.kind == "O" else np.array([cell.decode() for cell in cells.tolist()], object)
+
+
 def _hold_sum_words(cells: np.ndarray) -> np.ndarray:
-    joined = "\n".join(cells).lower()
-    if not any(word in joined for word in SUM_WORDS):
-        return np.zeros(len(cells), bool)
-    return np.fromiter(map(bool, map(_SUM_WORD.search, cells)), bool, len(cells))
+    if cells.dtype.kind == "O":
+        return np.fromiter(map(bool, map(_SUM_WORD.search, cells)), bool, len(cells))
+    found = np.zeros(len(cells), bool)
+    joined = cells.tobytes().lower()
+    for word in _SUM_BYTES:
+        # A single byte is searched for many times faster, and labels have few different ones.
+        if all(byte in joined for byte in word) and word in joined:
+            found |= np.strings.find(np.frombuffer(joined, cells.dtype), word) >= 0
+    return found

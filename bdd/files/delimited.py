@@ -14,7 +14,7 @@ from bdd.data.tables.table import HEAD_ROWS, Row
 from bdd.files.blocks import BlockReader
 from bdd.files.columns import NumberColumn, TextColumn, rarely_repeats
 from bdd.files.grid import tabulate
-from bdd.files.limits import check_columns, check_extent, check_lines
+from bdd.files.limits import MAX_SPARSENESS, check_columns, check_extent, check_lines
 from bdd.files.options import FileOptions
 from bdd.files.rows import split_rows, table_rows
 from bdd.files.separator import find_separator
@@ -50,7 +50,8 @@ class Delimited:
 
     def body(self, first: int, width: int, numeric: Collection[int], text: Collection[int]) -> pd.DataFrame:
         data = self._data
-        check_extent(data.count(b"\n") + 1, width, len(data), "The table")
+        if width > MAX_SPARSENESS:
+            check_extent(data.count(b"\n") + 1, width, len(data), "The table")
         if width == 1 and b'""' in data:
             # pandas and the csv module write a blank in a lone column as "", to tell it from an empty line.
             data = re.sub(rb'(?m)^""$', _INVISIBLE, data)
@@ -81,7 +82,9 @@ class Delimited:
             columns = [
                 NumberColumn(mark, column, compact=width > 100)
                 if position in numeric
-                else TextColumn(elided=position not in text and rarely_repeats(column))
+                else TextColumn(
+                    position not in text and rarely_repeats(column), max(len(c.encode()) for c in column)
+                )
                 for position, column in enumerate(cells)
             ]
             return BlockReader(data, start, first, self.sep, mark, columns)

@@ -64,22 +64,32 @@ def _read(content: bytes) -> tuple[list[str], list[Any]]:
 
     metadata = pq.read_metadata(pa.BufferReader(content))
     check_columns(metadata.num_columns, "The table")
+    # The columns' own metadata would say more, but pyarrow aborts where that is damaged.
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
-    size = sum(max(chunk.total_uncompressed_size, _CELL_BYTES * chunk.num_values) for chunk in chunks)
-    check_unpacked(max(size, _CELL_BYTES * metadata.num_rows * metadata.num_columns), len(content))
+    rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
+    size = sum(group.total_byte_size for group in groups)
+    check_unpacked(max(size, _CELL_BYTES * rows * metadata.num_columns), len(content))
     # As dictionaries, long texts that repeat are held once, as they are in the file.
-    repeated = {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
-    table = pq.ParquetFile(
-        pa.BufferReader(content), read_dictionary=list(repeated), page_checksum_verification=True
-    ).read()
+    texts = [column.path for column in metadata.schema if column.physical_type == "BYTE_ARRAY"]
+    file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts, page_checksum_verification=True)
+    schema = file.schema_arrow
+    # Lists and records can play no part, and may be of any size, so they stay unread.
+    flat = [
+        field.name
+        for field in schema
+        if not pa.types.is_nested(getattr(field.type, "storage_type", field.type))
+    ]
+    table = file.read(None if len(flat) == len(schema) else flat)
     table.validate(full=True)
-    if table.num_rows != metadata.num_rows:
-        raise ValueError(f"it has {table.num_rows:,} of its {metadata.num_rows:,} rows")
+    if table.num_rows != rows:
+        raise ValueError(f"it has {table.num_rows:,} of its {rows:,} rows")
     columns = [
         (field.name, _plain(field, column)) for field, column in zip(table.schema, table.columns, strict=True)
     ]
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    for position, name in enumerate(schema.names if len(flat) < len(schema) else ()):
+        if name not in flat:
+            columns.insert(position, (name, pa.chunked_array([pa.repeat(ELIDED, rows)])))
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
     columns.sort(key=lambda column: column[0] not in index)
     for level in index:
         # A range is stored as its ends, and means something only if it was given a name.
@@ -107,8 +117,6 @@ def _plain(field: Any, column: Any) -> Any:
         ordinals = column.fill_null(pd.NaT.value).to_numpy()
         periods = pd.PeriodIndex.from_ordinals(ordinals, freq=json.loads(period)["freq"])
         return pa.chunked_array([pa.array(periods.to_timestamp())])
-    if pa.types.is_nested(kind):
-        return pa.chunked_array([pa.array([None, ELIDED]).take(column.is_valid().cast("int8").to_numpy())])
     if pa.types.is_dictionary(kind) and not _is_text(kind.value_type):
         kind = kind.value_type
         column = column.cast(kind)

@@ -88,8 +88,10 @@ def as_utf8(content: bytes | str, options: FileOptions, notes: list[str]) -> tup
     if b"\r" in data:
         # Python's csv module doubles the carriage return on Windows unless told not to.
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # Files joined end to end carry a byte-order mark at each join.
-    return data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b" ").rstrip(b" \n\x1a"), assumed
+    if codecs.BOM_UTF8[0] in data:
+        # Files joined end to end carry a byte-order mark at each join.
+        data = data.replace(codecs.BOM_UTF8, b"")
+    return data.replace(b"\0", b" ").rstrip(b" \n\x1a"), assumed
 
 
 def refuse_garbled(labels: Iterable[str]) -> None:

@@ -1,12 +1,14 @@
 """Large files go through pandas' parser, which must agree with the csv module that reads small ones."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bdd import InputError
-from bdd.files import blocks, delimited
+from bdd.files import blocks, columns, delimited
 
 ROWS = 12_000
 TOTALS = np.random.default_rng(0).poisson(2, ROWS)
@@ -89,3 +91,27 @@ def test_numbers_survive_each_local_style(parse, totals, style):
     sep, mark, group = style
     rows = [f'"{total:_}"{sep}0{mark}5'.replace("_", group) for total in totals]
     assert parse("\n".join([f"total{sep}exposure", *rows]), footer=0)["total"].tolist() == totals
+
+
+def test_labels_of_any_length_survive(parse, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 20_000)
+    labels = [f"shop {n % 700}" for n in range(ROWS)]
+    labels[5000:5004] = ["NA", "é" * 8, "shop 1 and its annex", "x" * 1000]
+    text = "\n".join(["shop,total", *map("{},{}".format, labels, TOTALS)])
+    assert parse(text, by="shop")["shop"].tolist() == labels
+
+
+def test_subtotals_deep_in_a_large_file_keep_their_labels(parse):
+    half = ROWS // 2
+    sums = f"NORTH TOTAL,{TOTALS[:half].sum()},", f"South total,{TOTALS[half:].sum()},"
+    text = "\n".join(["policy,total,exposure", *LINES[:half], sums[0], *LINES[half:], sums[1]])
+    np.testing.assert_array_equal(parse(text)["total"], TOTALS)
+
+
+def test_a_total_with_thousands_separators_leaves_the_columns_numeric(parse, monkeypatch):
+    monkeypatch.setattr(columns, "_MANY", 1000)
+    data = (large() + '\nTotal,"1,234,567","6,000.5"').encode()
+    options = SimpleNamespace(sep=",", decimal=None)
+    body = delimited.Delimited(data, options, []).body(2, 3, [1, 2], [])
+    assert body.iloc[-1].tolist() == ["Total", 1234567, 6000.5]
+    assert body[2].dtype == float
