@@ -25,6 +25,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.many
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.estimators_speed
 
 validate: $(VENV)/has-bench

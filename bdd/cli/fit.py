@@ -55,7 +55,7 @@ def fit(
 ) -> None:
     """Infer the rate of each jump size from the totals in FILE.
 
-    FILE is a CSV, TSV or xlsx file, or - for standard input; `bdd inspect` shows what it is read as. The exit
+    FILE is text, a workbook, Parquet, or - for standard input; `bdd inspect` shows how it is read. The exit
     status is 3 if the fit did not converge, and everything is still printed and written.
 
     \b
