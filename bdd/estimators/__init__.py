@@ -10,15 +10,15 @@ bootstrap. `core` holds the same methods as pure functions for `jax.jit`, `jax.v
 
 from bdd.estimators import core
 from bdd.estimators.bootstrap import Bootstrap
-from bdd.estimators.characteristic import ChfEstimate, chf
-from bdd.estimators.continuous import CdfEstimate, jump_cdf
-from bdd.estimators.convolution import CofEstimate, cof
-from bdd.estimators.core import Status
-from bdd.estimators.cumulant import CanonicalEstimate, self_decomposable
-from bdd.estimators.families import GammaOU, InverseGaussianOU
-from bdd.estimators.inversion import PanjerEstimate, PoissonTest, panjer, poisson_test
-from bdd.estimators.ornstein_uhlenbeck import OuEstimate, ou
-from bdd.estimators.results import Estimate, JumpEstimate
+from bdd.estimators.buchmann.jump_cdf import CdfEstimate, jump_cdf
+from bdd.estimators.buchmann.panjer import PanjerEstimate, PoissonTest, panjer, poisson_test
+from bdd.estimators.estimate import Estimate, JumpEstimate
+from bdd.estimators.jongbloed.families import GammaOU, InverseGaussianOU
+from bdd.estimators.jongbloed.ou import OuEstimate, ou
+from bdd.estimators.jongbloed.self_decomposable import CanonicalEstimate, self_decomposable
+from bdd.estimators.lindo.chf import ChfEstimate, chf
+from bdd.estimators.lindo.cof import CofEstimate, cof
+from bdd.estimators.status import Status
 
 __all__ = [
     "Bootstrap",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.scalars import number
-from bdd.estimators.runtime import bucket
+from bdd.data.scalars import probability
+from bdd.errors import FitWarning
+from bdd.law.tables import Floats, Ints
+from bdd.native.loops import bucket
 
 _BATCH = 100
 _BATCH_ELEMENTS = 20_000_000
@@ -37,7 +40,7 @@ class Bootstrap:
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row for each quantity: ``estimate``, ``se``, and percentile limits ``lower`` and ``upper``."""
-        tail = (1 - number("prob", prob, above=0, below=1)) / 2
+        tail = (1 - probability(prob)) / 2
         # Limits are taken from among the draws, because interpolation would turn an infinite rate into NaN.
         lower = self.draws.quantile(tail, interpolation="lower")
         upper = self.draws.quantile(1 - tail, interpolation="higher")
@@ -48,7 +51,21 @@ class Bootstrap:
         return f"{len(self.draws):,} resamples, {self.failed:,} failed; 95% intervals\n{self.summary()}"
 
 
-def resample(rng: np.random.Generator, frequency: NDArray[Any], size: int) -> NDArray[np.int64]:
+def gather(estimate: pd.Series, draws: Floats, status: NDArray[np.int32]) -> Bootstrap:
+    """Label the draws, and warn about refits that failed."""
+    failed = int(np.count_nonzero(status))
+    if failed:
+        warnings.warn(
+            f"{failed:,} of {len(status):,} resamples could not be fitted properly (no zeros were drawn, "
+            "or the computation did not settle). What they left undefined is NaN in the draws, and the "
+            "intervals may be too narrow.",
+            FitWarning,
+            stacklevel=3,
+        )
+    return Bootstrap(estimate, pd.DataFrame(draws, columns=estimate.index), failed)
+
+
+def resample(rng: np.random.Generator, frequency: NDArray[Any], size: int) -> Ints:
     """Ordinary resamples of a frequency table, shape (size, cells)."""
     n = int(frequency.sum())
     if n == len(frequency) and frequency.all():

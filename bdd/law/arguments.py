@@ -14,7 +14,7 @@ from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 
-MAX_TOTAL = 1_000_000
+MAX_REACH = 1_000_000
 """The recursions take one step for each unit of the total; this is how many they will take."""
 
 
@@ -29,8 +29,8 @@ def checked_totals(totals: Any) -> Any:
         return jnp.asarray(totals, float)
     flat, shape = _flatten("totals", totals)
     flat.refuse(
-        np.abs(flat.values.astype(float)) > MAX_TOTAL,
-        f"beyond the limit of {MAX_TOTAL:,}",
+        np.abs(flat.values.astype(float)) > MAX_REACH,
+        f"beyond the limit of {MAX_REACH:,}",
         "Count in a coarser unit.",
     )
     return flat.values.astype(np.float64).reshape(shape)

@@ -17,8 +17,8 @@ from bdd.errors import InputError
 from bdd.law import traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative
 from bdd.law.pmf import log_pmf
+from bdd.law.poisson import poisson
 from bdd.law.sizes import Sizes
-from bdd.law.variates import poisson
 
 __all__ = ["CompoundPoisson"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.errors import InputError
-from bdd.law.arguments import MAX_TOTAL
+from bdd.law.arguments import MAX_REACH
 from bdd.law.sizes import Sizes
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Side, log_sum, split
 
@@ -64,13 +64,13 @@ def first_margin(up: Side, down: Side) -> Ints:
     """A guess at how many terms of an infinite sum matter, for each law."""
     spread = np.sqrt(up.variance + down.variance)
     guess = np.minimum(up.mean, down.mean) + 6 * spread + 2 * max(up.max_jump, down.max_jump) + 16
-    return np.fmin(guess, MAX_TOTAL + 1).astype(np.int64)
+    return np.fmin(guess, MAX_REACH + 1).astype(np.int64)
 
 
 def refuse_long_sum(terms: int) -> None:
-    if terms > MAX_TOTAL:
+    if terms > MAX_REACH:
         raise InputError(
-            f"The rates are so high that this probability is a sum of more than {MAX_TOTAL:,} terms. "
+            f"The rates are so high that this probability is a sum of more than {MAX_REACH:,} terms. "
             "Check that nu and exposure use the same unit, or count in a coarser one."
         )
 

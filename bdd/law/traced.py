@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bdd.law.arguments import MAX_TOTAL, common_shape, is_traced
-from bdd.law.recursion import window_each, window_shared, window_signed
+from bdd.law.arguments import MAX_REACH, common_shape, is_traced
 from bdd.law.sizes import Sizes
 from bdd.law.wide import Wide, both
+from bdd.law.windows import window_each, window_shared, window_signed
 
 # Laws walk in groups of this many, each only as far as its own largest total.
 _GROUP = 256
@@ -43,7 +43,7 @@ def log_probability(totals: Any, nu: Any, exposure: Any, sizes: Sizes, *, cumula
     xp = jnp if is_traced(totals) else np
     totals = xp.broadcast_to(totals, shape).ravel()
     possible = (totals == xp.floor(totals)) & ((totals >= 0) | sizes.signed)
-    reachable = xp.abs(totals) <= MAX_TOTAL
+    reachable = xp.abs(totals) <= MAX_REACH
     whole = xp.where(possible & reachable, totals, 0).astype(np.int32)
     if is_traced(totals):
         value = _evaluate(form, rates, law.astype(np.int32), whole)

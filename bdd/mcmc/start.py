@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
-from bdd.estimators.histogram import truncated_inversion
+from bdd.estimators.buchmann.histogram import truncated_inversion
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import State
 from bdd.mcmc.problem import bins_of

@@ -122,9 +122,9 @@ def bucket(length: int, least: int, factor: int = 2) -> int:
     return least
 
 
-def padded(values: ArrayLike, length: int, fill: float = 0) -> NDArray[Any]:
-    """A copy of `values`, filled up to `length` along its first axis."""
+def padded(values: ArrayLike, length: int, fill: float = 0, axis: int = 0) -> NDArray[Any]:
+    """A copy of `values`, filled up to `length` along `axis`."""
     values = np.asarray(values)
-    result = np.full((length, *values.shape[1:]), fill, values.dtype)
-    result[: len(values)] = values
+    result = np.full((*values.shape[:axis], length, *values.shape[axis:][1:]), fill, values.dtype)
+    result[tuple(map(slice, values.shape))] = values
     return result

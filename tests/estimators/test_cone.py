@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 from bdd.estimators import Status, core
-from bdd.estimators.core.cone import steepest_step
-from bdd.estimators.core.support import constrained_newton_step
+from bdd.estimators.cone import steepest_step
+from bdd.estimators.support import constrained_newton_step
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 newton_step, steepest = jax.jit(constrained_newton_step), jax.jit(steepest_step)

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import bdd
-from bdd.estimators import GammaOU, InverseGaussianOU, Status, core, ou, self_decomposable, symbolic
-from bdd.estimators.ornstein_uhlenbeck import block_weights
+from bdd.estimators import GammaOU, InverseGaussianOU, Status, core, ou, self_decomposable
+from bdd.estimators.jongbloed import formulas
+from bdd.estimators.jongbloed.ou import block_weights
 
 QUANTILES = stats.gamma.ppf((np.arange(1000) + 0.5) / 1000, 3, scale=0.5)
 KNOTS = 0.05 * np.arange(1, 101)
@@ -187,7 +188,7 @@ def test_path_gradients_with_the_counts_fixed(check_gradient, simulator):
 
 
 def test_symbolic_formulas_are_the_known_ones():
-    x, t = symbolic.x, symbolic.t
+    x, t = formulas.x, formulas.t
     gamma = GammaOU.formulas()
     c, b = gamma.parameters
     assert gamma.levy_density == c * b * sympy.exp(-b * x)

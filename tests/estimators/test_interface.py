@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 import bdd
 from bdd.estimators import GammaOU, Status, chf, cof, jump_cdf, ou, panjer, poisson_test, self_decomposable
-from bdd.estimators.results import announce
-from bdd.estimators.runtime import quantile
+from bdd.estimators.calls import checked, quantile
 
 KICKS = bdd.datasets.horse_kicks()
 PATH = [1.0, 3, 2, 2.5, 1.5]
@@ -149,7 +148,7 @@ def test_curve_plots():
 def test_an_early_stop_warns_and_shows():
     stopped = dataclasses.replace(chf(KICKS), status=Status.NOT_CONVERGED)
     with pytest.warns(bdd.ConvergenceWarning, match="ChF: the solver stopped"):
-        announce(stopped)
+        checked("")(lambda: stopped)()
     assert "not converged" in repr(stopped)
 
 

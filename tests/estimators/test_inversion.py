@@ -150,7 +150,7 @@ def test_known_rate_needs_no_zeros():
 
 
 def test_default_estimate_needs_no_compiler(monkeypatch):
-    monkeypatch.setattr(core, "panjer", None)
+    monkeypatch.setattr("bdd.estimators.buchmann.histogram.run", None)
     fit = panjer(observe([0, 1, 20_000], frequency=[6_000_000, 3_000_000, 1_000_000]))
     assert fit.nu.shape == (20_000,)
     assert fit.nu[0] == pytest.approx(0.5)

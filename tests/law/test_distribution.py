@@ -14,8 +14,8 @@ from scipy import special, stats
 from bdd import InputError, symbolic
 from bdd.law.distribution import CompoundPoisson
 from bdd.law.pmf import log_pmf
+from bdd.law.poisson import quantile
 from bdd.law.simulation import simulate
-from bdd.law.variates import quantile
 
 SIZES = np.arange(1, 61)
 

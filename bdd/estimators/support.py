@@ -15,8 +15,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import real
-from bdd.estimators.core.status import Status, flag
+from bdd.estimators.status import Status, flag, real
 
 _SMALL_SUPPORT = 24
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,20 +14,18 @@ from numpy.typing import NDArray
 from bdd import style
 from bdd.data.scalars import choice, number
 from bdd.errors import InputError
-from bdd.estimators import core, results
-from bdd.estimators.histogram import MAX_SIZES, Histogram
-from bdd.estimators.runtime import exact_observations, quantile, refuse_tracers, run
+from bdd.estimators.buchmann import panjer_core as core
+from bdd.estimators.buchmann.histogram import MAX_SIZES, Histogram
+from bdd.estimators.calls import ROUNDING, checked, exact_observations, quantile, run
+from bdd.estimators.estimate import Estimate, crowding_notes, labels, limits, normal_intervals
+from bdd.estimators.status import Status
+from bdd.law.tables import Floats
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# A value on a bin's upper edge belongs to that bin, also after rounding in the division.
-_ROUNDING = 1e-9
 _repair_each = jax.jit(jax.vmap(core.monotone, in_axes=(0, None)), static_argnums=1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CdfEstimate(results.IndependentEstimate):
+class CdfEstimate(Estimate):
     """The result of `jump_cdf`.
 
     Attributes
@@ -40,8 +38,8 @@ class CdfEstimate(results.IndependentEstimate):
         How `cdf` was made monotone, if it was.
     """
 
-    points: NDArray[np.float64]
-    cdf: NDArray[np.float64]
+    points: Floats
+    cdf: Floats
     rate: float
     repair: str | None
     _histogram: Histogram
@@ -53,15 +51,15 @@ class CdfEstimate(results.IndependentEstimate):
     def confint(self, prob: float = 0.95) -> pd.DataFrame:
         """Pointwise asymptotic intervals for ``rate`` and each ``cdf``, using the unrepaired variance."""
         data = self._histogram
-        of_rate = (1 / data.counts[0] - 1 / data.n) / data.exposure**2 if data.known_rate is None else 0.0
+        of_rate = (1 / data.counts[0] - 1 / data.n) / data.exposure**2 if data.known_lam is None else 0.0
         variance = np.append(of_rate, data.asymptotic(core.cdf_variance)[: data.sizes])
-        return results.normal_intervals(self._quantities(), variance, prob)
+        return normal_intervals(self._quantities(), variance, prob)
 
-    def plot(self, ax: Axes | None = None, *, intervals: pd.DataFrame | None = None) -> Axes:
+    def plot(self, ax: style.Axes | None = None, *, intervals: pd.DataFrame | None = None) -> style.Axes:
         """Draw the distribution function, with `intervals` from `confint` or ``bootstrap().summary()``."""
         ax = style.axes(ax)
         if intervals is not None:
-            band = results.limits(intervals, "cdf", self.points)
+            band = limits(intervals, "cdf", self.points)
             ax.fill_between(self.points, *band, step="post", color=style.SKY, alpha=0.4, label="interval")
         ax.axhline(1, color=style.GREY, linewidth=0.6)
         curve = np.append(0, self.points), np.append(0, self.cdf)
@@ -74,13 +72,14 @@ class CdfEstimate(results.IndependentEstimate):
         return f"rate {self.rate:.4g}"
 
     def _quantities(self) -> pd.Series:
-        return pd.Series(np.append(self.rate, self.cdf), ["rate", *results.labels("cdf", self.points)])
+        return pd.Series(np.append(self.rate, self.cdf), ["rate", *labels("cdf", self.points)])
 
     def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
         rate, prob, status = self._histogram.replicate("plugin", rng, replicates)
         return np.column_stack([rate, _accumulate(prob, self.repair)]), status
 
 
+@checked("core.panjer(counts, variant='plugin').jump_prob.cumsum(), on the counts in each bin,")
 def jump_cdf(
     x: Any,
     *,
@@ -114,8 +113,6 @@ def jump_cdf(
     >>> fit.points.tolist(), fit.cdf.round(2).tolist()
     ([0.5, 1.0], [0.67, 1.07])
     """
-    example = "core.panjer(counts, variant='plugin').jump_prob.cumsum(), on the counts in each bin,"
-    refuse_tracers("jump_cdf", example, x, exposure, frequency, max_jump, spacing, rate)
     choice("repair", repair, (None, "maximum", "minimum"))
     data = exact_observations("x", x, exposure, frequency)
     data.refuse(data.totals < 0, "which is negative", "For either sign, use bdd.estimators.chf.")
@@ -130,34 +127,32 @@ def jump_cdf(
             f"max_jump={max_jump:g} with spacing={spacing:g} needs more than {MAX_SIZES:,} bins. "
             "Pass a larger spacing."
         )
-    last = max(1, math.ceil(max_jump / spacing - _ROUNDING))
-    bins = np.maximum(np.ceil(np.minimum(data.totals, (last + 1) * spacing) / spacing - _ROUNDING), moved)
-    histogram = Histogram.of(data, bins, last, rate)
+    last = max(1, math.ceil(max_jump / spacing - ROUNDING))
+    bins = np.maximum(np.ceil(np.minimum(data.totals, (last + 1) * spacing) / spacing - ROUNDING), moved)
+    histogram = Histogram(data, bins, last, rate)
     rate, prob, status = histogram.invert("plugin")
-    if status is not core.Status.OK:
+    if status is not Status.OK:
         raise InputError(
             f"The recursion overflowed before reaching size {max_jump:g}. "
             "Pass a smaller max_jump, or use bdd.estimators.chf."
         )
-    notes = results.crowding_notes(data, rate * data.mean_exposure)
+    notes = crowding_notes(data, rate)
     if (wild := np.abs(prob.cumsum() - 0.5) > 1.5).any():
         start = (wild.argmax() + 1) * spacing
         notes += (f"The recursion is unstable on these data by size {start:g}. Pass a smaller max_jump.",)
-    return results.announce(
-        CdfEstimate(
-            method="binned Panjer",
-            status=status,
-            notes=notes,
-            n=data.n,
-            points=spacing * np.arange(1, last + 1, dtype=np.float64),
-            cdf=_accumulate(prob[None], repair)[0],
-            rate=rate,
-            repair=repair,
-            _histogram=histogram,
-        )
+    return CdfEstimate(
+        method="binned Panjer",
+        status=status,
+        notes=notes,
+        n=data.n,
+        points=spacing * np.arange(1, last + 1, dtype=np.float64),
+        cdf=_accumulate(prob[None], repair)[0],
+        rate=rate,
+        repair=repair,
+        _histogram=histogram,
     )
 
 
-def _accumulate(prob: NDArray[np.float64], repair: str | None) -> NDArray[np.float64]:
+def _accumulate(prob: Floats, repair: str | None) -> Floats:
     cdf = prob.cumsum(axis=1)
     return cdf if repair is None else run(_repair_each, cdf, repair)

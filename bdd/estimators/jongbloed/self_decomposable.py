@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,24 +12,24 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from bdd import style
-from bdd.data.columns import column
 from bdd.data.observations import Observations
 from bdd.data.scalars import choice, generator, number, whole_number
 from bdd.errors import InputError
-from bdd.estimators import core, results
 from bdd.estimators.bootstrap import in_batches, resample
-from bdd.estimators.core.cumulant import cumulant_fitter, window
-from bdd.estimators.runtime import bucket, evaluate, exact_observations, padded, quantile, refuse_tracers, run
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bdd.estimators.calls import checked, evaluate, exact_observations, increasing, quantile, run
+from bdd.estimators.estimate import Estimate, labels, limits
+from bdd.estimators.jongbloed import ou_core as core
+from bdd.estimators.status import Status
+from bdd.estimators.support import Solution
+from bdd.law.tables import Floats
+from bdd.native.loops import bucket, padded
 
 EXAMPLE = "core.self_decomposable(x, fit.knots, fit.cutoff), where fit is the result on your data,"
 _MAX_KNOTS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CanonicalEstimate(results.IndependentEstimate):
+class CanonicalEstimate(Estimate):
     """The result of `self_decomposable`: a law whose canonical function is a decreasing step function.
 
     Attributes
@@ -40,8 +40,8 @@ class CanonicalEstimate(results.IndependentEstimate):
         Cumulant functions were compared on [-cutoff, cutoff]; the loss is their squared distance there.
     """
 
-    knots: NDArray[np.float64]
-    masses: NDArray[np.float64]
+    knots: Floats
+    masses: Floats
     cutoff: float
     loss: float
     _data: Observations
@@ -51,7 +51,7 @@ class CanonicalEstimate(results.IndependentEstimate):
         """The mean of the fitted law."""
         return float(self.masses @ self.knots)
 
-    def canonical(self, points: Any) -> NDArray[np.float64]:
+    def canonical(self, points: Any) -> Floats:
         """The canonical function k at `points`: the mass at knots beyond each. It is only a rough guide."""
         tail = np.append(_tail(self.masses), 0)
         return evaluate(lambda at: tail[np.searchsorted(self.knots, at, side="right")], points)
@@ -60,11 +60,11 @@ class CanonicalEstimate(results.IndependentEstimate):
         """The logarithm of the fitted characteristic function at `points`."""
         return evaluate(lambda at: run(core.step_cumulant, np.outer(at, self.knots)) @ self.masses, points)
 
-    def density(self, points: Any) -> NDArray[np.float64]:
+    def density(self, points: Any) -> Floats:
         """The fitted density at `points`, by Fourier inversion. Ripples below zero are set to zero."""
         return evaluate(lambda at: self._densities(at, self.masses[None])[0], points)
 
-    def sample(self, n: int, *, seed: Any = None) -> NDArray[np.float64]:
+    def sample(self, n: int, *, seed: Any = None) -> Floats:
         """`n` independent draws from the fitted law."""
         rng, n = generator(seed), whole_number("n", n, least=1)
         total, draws = self.masses.sum(), np.zeros(n)
@@ -82,8 +82,8 @@ class CanonicalEstimate(results.IndependentEstimate):
         return pd.DataFrame(columns, pd.Index(self.knots, name="knot"))
 
     def plot(
-        self, ax: Axes | None = None, *, intervals: pd.DataFrame | None = None, kind: str = "density"
-    ) -> Axes:
+        self, ax: style.Axes | None = None, *, intervals: pd.DataFrame | None = None, kind: str = "density"
+    ) -> style.Axes:
         """Draw the "density" over the data, or the "canonical" function, with bootstrap `intervals`."""
         choice("kind", kind, ("density", "canonical"))
         ax = style.axes(ax)
@@ -96,12 +96,12 @@ class CanonicalEstimate(results.IndependentEstimate):
             points = np.linspace(0, data.totals[-1], 400)[1:]
             ax.plot(points, self.density(points), color=style.BLUE, label=self.method)
             if intervals is not None:
-                ax.fill_between(self.knots, *results.limits(intervals, kind, self.knots), **shade)
+                ax.fill_between(self.knots, *limits(intervals, kind, self.knots), **shade)
             ax.set(xlabel="value", ylabel="density")
         else:
             ax.stairs(_tail(self.masses), edges, baseline=None, color=style.BLUE, lw=1.5, label=self.method)
             if intervals is not None:
-                lower, upper = results.limits(intervals, kind, self.knots)
+                lower, upper = limits(intervals, kind, self.knots)
                 ax.stairs(upper, edges, baseline=lower, fill=True, zorder=0, **shade)
             ax.set(xlabel="jump size", ylabel="canonical function")
         ax.legend(frameon=False)
@@ -111,7 +111,7 @@ class CanonicalEstimate(results.IndependentEstimate):
         return f"mean {self.mean:.4g}, cut-off {self.cutoff:.3g}"
 
     def _quantities(self) -> pd.Series:
-        names = ["mean", *results.labels("canonical", self.knots), *results.labels("density", self.knots)]
+        names = ["mean", *labels("canonical", self.knots), *labels("density", self.knots)]
         return pd.Series(self._describe(self.masses[None])[0], names)
 
     def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
@@ -122,13 +122,13 @@ class CanonicalEstimate(results.IndependentEstimate):
         return self._describe(masses), status
 
     def _refit(self, weights: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-        fits = run(_fit_each, *_cells(self._data, weights), self.knots, self.cutoff)
+        fits = run(_cumulant_each, *_cells(self._data, weights), self.knots, self.cutoff)
         return fits.nu, fits.status
 
-    def _describe(self, masses: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _describe(self, masses: Floats) -> Floats:
         return np.column_stack([masses @ self.knots, _tail(masses), self._densities(self.knots, masses)])
 
-    def _densities(self, points: NDArray[np.float64], masses: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _densities(self, points: Floats, masses: Floats) -> Floats:
         reach = float(self._data.totals[-1])
         values = _invert(points, masses, self.knots, 4 * reach)
         # Under a heavy tail, one FFT is too coarse for the bulk. Below any size, larger jumps only scale the
@@ -142,6 +142,7 @@ class CanonicalEstimate(results.IndependentEstimate):
         return values
 
 
+@checked(EXAMPLE)
 def self_decomposable(
     x: Any, *, frequency: Any = None, knots: Any = None, cutoff: float | None = None, seed: Any = 0
 ) -> CanonicalEstimate:
@@ -162,9 +163,8 @@ def self_decomposable(
     >>> round(self_decomposable(x).mean, 1)
     1.5
     """
-    refuse_tracers("self_decomposable", EXAMPLE, x, frequency, knots, cutoff)
     fields = fit_canonical(exact_observations("x", x, frequency=frequency), knots, cutoff, seed)
-    return results.announce(CanonicalEstimate(method="cumulant M", **fields))
+    return CanonicalEstimate(method="cumulant M", **fields)
 
 
 def fit_canonical(data: Observations, knots: Any, cutoff: Any, seed: Any) -> dict[str, Any]:
@@ -185,8 +185,8 @@ def fit_canonical(data: Observations, knots: Any, cutoff: Any, seed: Any) -> dic
     cutoff = _cutoff(data, seed) if cutoff is None else number("cutoff", cutoff, above=0)
     x, weights = _cells(data, data.frequency)
     fit = run(core.self_decomposable, x, knots, cutoff, weights=weights)
-    status = core.Status(int(fit.status))
-    if status not in (core.Status.OK, core.Status.NOT_CONVERGED):
+    status = Status(int(fit.status))
+    if status not in (Status.OK, Status.NOT_CONVERGED):
         raise InputError(
             f"The empirical characteristic function vanishes or turns abruptly below the cut-off {cutoff:g}, "
             "so its logarithm cannot be followed. Pass a smaller cutoff."
@@ -203,7 +203,7 @@ def fit_canonical(data: Observations, knots: Any, cutoff: Any, seed: Any) -> dic
     }
 
 
-def _notes(fit: core.Solution, cutoff: float) -> tuple[str, ...]:
+def _notes(fit: Solution, cutoff: float) -> tuple[str, ...]:
     notes: tuple[str, ...] = ()
     if fit.rate <= 1:
         notes += (
@@ -220,15 +220,10 @@ def _notes(fit: core.Solution, cutoff: float) -> tuple[str, ...]:
     return notes
 
 
-def _checked_knots(knots: Any) -> NDArray[np.float64]:
-    checked = column("knots", knots)
-    values = checked.values.astype(np.float64)
-    remedy = "Pass increasing positive numbers."
-    checked.refuse(values <= 0, "which is not positive", remedy)
-    checked.refuse(np.diff(values, prepend=0) <= 0, "which is not above the knot before it", remedy)
-    if len(values) > _MAX_KNOTS:
-        raise InputError(f"knots has {len(values):,} values; the limit is {_MAX_KNOTS:,}. Pass fewer.")
-    return values
+def _checked_knots(knots: Any) -> Floats:
+    given = increasing("knots", knots, _MAX_KNOTS)
+    given.refuse(given.values <= 0, "which is not positive", "Pass increasing positive numbers.")
+    return given.values.astype(np.float64)
 
 
 def _cutoff(data: Observations, seed: Any) -> float:
@@ -244,9 +239,9 @@ def _cutoff(data: Observations, seed: Any) -> float:
     return float(run(core.bootstrap_cutoff, nodes, 0.0, errors))
 
 
-def _cells(data: Observations, weights: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _cells(data: Observations, weights: NDArray[Any]) -> tuple[Floats, Floats]:
     length = bucket(len(data.totals), 1024)
-    return padded(data.totals, length, fill=data.totals[0]), padded(weights, length)
+    return padded(data.totals, length, fill=data.totals[0]), padded(weights, length, axis=-1)
 
 
 def _spread(data: Observations) -> float:
@@ -254,20 +249,18 @@ def _spread(data: Observations) -> float:
     return quantile(data.totals, data.frequency, 0.75) - quantile(data.totals, data.frequency, 0.25)
 
 
-def _invert(
-    points: NDArray[np.float64], masses: NDArray[np.float64], knots: NDArray[np.float64], period: float
-) -> NDArray[np.float64]:
+def _invert(points: Floats, masses: Floats, knots: Floats, period: float) -> Floats:
     """`core.stationary_density` for each row of `masses`."""
     # The cost lies in the sine and cosine integrals at each knot, and few knots carry mass.
     used = masses.any(axis=0)
-    width = bucket(int(used.sum()), 16, growth=8)
-    at, knots = padded(points, bucket(len(points), 512, growth=4)), padded(knots[used], width)
-    parts = np.split(padded(masses[:, used], width), range(500, len(masses), 500))
+    width = bucket(int(used.sum()), 16, factor=8)
+    at, knots = padded(points, bucket(len(points), 512, factor=4)), padded(knots[used], width)
+    parts = np.split(padded(masses[:, used], width, axis=1), range(500, len(masses), 500))
     values = np.vstack([run(_density_each, at, part, knots, period) for part in parts])
     return np.maximum(values[:, : len(points)], 0)
 
 
-def _tail(masses: NDArray[np.float64]) -> NDArray[np.float64]:
+def _tail(masses: Floats) -> Floats:
     return masses[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
@@ -276,7 +269,6 @@ _density_each = jax.jit(jax.vmap(core.stationary_density, in_axes=(None, 0, None
 
 
 @jax.jit
-def _fit_each(x: Array, weights: Array, knots: Array, cutoff: Array) -> core.Solution:
-    nodes = window(cutoff)
-    # Under vmap, every refit would run for as long as the slowest.
-    return lax.map(cumulant_fitter(knots, cutoff, x.min()), _log_ecf_each(x, nodes, weights))
+def _cumulant_each(x: Array, weights: Array, knots: Array, cutoff: Array) -> Solution:
+    observed = _log_ecf_each(x, core.window(cutoff), weights)
+    return lax.map(core.cumulant_fitter(knots, cutoff, x.min()), observed)

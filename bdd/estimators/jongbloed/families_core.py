@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax, random
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import real
+from bdd.estimators.status import real
 
 # exp(-745) is the smallest float64: older jumps have left no trace.
 MEMORY = 745.0
@@ -86,24 +86,10 @@ def _inverse_gaussian(key: Array, delta: Array) -> Array:
 def _compound_poisson(
     jump: Callable[[Array, Array], Array], n: int, key: Array, mean_count: Array, decay: Array
 ) -> Array:
-    """`n` sums of a Poisson number of terms ``jump(two uniforms, decay)``."""
-    return _add_arrivals(jump, n, key, mean_count, decay)
+    """`n` sums of a Poisson number of terms ``jump(two uniforms, decay)``.
 
-
-@_compound_poisson.defjvp
-def _compound_poisson_tangent(
-    jump: Callable[[Array, Array], Array], n: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    # A loop of random length cannot be run backwards, so its one slope is found forwards.
-    key, mean_count, decay = primals
-    sums, slope = jax.jvp(partial(_add_arrivals, jump, n, key, mean_count), (decay,), (jnp.ones_like(decay),))
-    return sums, slope * tangents[2]
-
-
-def _add_arrivals(
-    jump: Callable[[Array, Array], Array], n: int, key: Array, mean_count: Array, decay: Array
-) -> Array:
-    """Count by exponential waiting times, because `jax.random.poisson` works in float32."""
+    They are counted by exponential waiting times, because `jax.random.poisson` works in float32.
+    """
 
     def arrive(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         index, clock, sums = state
@@ -113,3 +99,14 @@ def _add_arrivals(
 
     start = jnp.int32(0), jnp.zeros(n), jnp.zeros(n)
     return lax.while_loop(lambda s: jnp.any(s[1] < mean_count) & jnp.isfinite(mean_count), arrive, start)[2]
+
+
+@_compound_poisson.defjvp
+def _compound_poisson_tangent(
+    jump: Callable[[Array, Array], Array], n: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    # A loop of random length cannot be run backwards, so its one slope is found forwards.
+    key, mean_count, decay = primals
+    of_decay = partial(_compound_poisson.fun, jump, n, key, mean_count)
+    sums, slope = jax.jvp(of_decay, (decay,), (jnp.ones_like(decay),))
+    return sums, slope * tangents[2]

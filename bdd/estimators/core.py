@@ -16,19 +16,7 @@ The friendly call supplies the settings:
 (200,)
 """
 
-from bdd.estimators.core.characteristic import chf, ecf, smooth
-from bdd.estimators.core.cone import minimize
-from bdd.estimators.core.convolution import cof, pair_masses, truncation_bound
-from bdd.estimators.core.cumulant import (
-    bootstrap_cutoff,
-    log_ecf,
-    ou_intensity,
-    self_decomposable,
-    stationary_density,
-    step_cumulant,
-)
-from bdd.estimators.core.paths import gamma_ou_path, inverse_gaussian_ou_path
-from bdd.estimators.core.recursion import (
+from bdd.estimators.buchmann.panjer_core import (
     Inversion,
     cdf_variance,
     monotone,
@@ -37,8 +25,20 @@ from bdd.estimators.core.recursion import (
     panjer_forward,
     poisson_test,
 )
-from bdd.estimators.core.status import Status
-from bdd.estimators.core.support import Solution, nnls
+from bdd.estimators.cone import minimize
+from bdd.estimators.jongbloed.families_core import gamma_ou_path, inverse_gaussian_ou_path
+from bdd.estimators.jongbloed.ou_core import (
+    bootstrap_cutoff,
+    log_ecf,
+    ou_intensity,
+    self_decomposable,
+    stationary_density,
+    step_cumulant,
+)
+from bdd.estimators.lindo.chf_core import chf, ecf, smooth
+from bdd.estimators.lindo.cof_core import cof, pair_masses, truncation_bound
+from bdd.estimators.status import Status
+from bdd.estimators.support import Solution, nnls
 
 __all__ = [
     "Inversion",

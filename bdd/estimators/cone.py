@@ -11,9 +11,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import real
-from bdd.estimators.core.status import Status, flag
-from bdd.estimators.core.support import Solution, constrained_newton_step, restrict
+from bdd.estimators.status import Status, flag, real
+from bdd.estimators.support import Solution, constrained_newton_step, restrict
 
 SOLVERS = ("gauss-newton", "steepest")
 _ARMIJO = 1e-4

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import non_negative, positive, real
-from bdd.estimators.core.status import Status, flag
+from bdd.estimators.status import Status, flag, non_negative, positive, real
 
 VARIANTS = ("truncated", "clipped", "plugin")
 
@@ -97,7 +96,7 @@ def panjer_forward(nu: ArrayLike) -> Array:
     """
     nu = real(nu)
     weighted = jnp.arange(len(nu) + 1) * jnp.pad(nu, (1, 0))
-    return _recur(weighted, jnp.exp(-nu.sum()), lambda i, convolved: convolved / i)
+    return _recur(weighted, jnp.exp(-nu.sum()), lambda i, convolve, _: (convolve() / i, None))
 
 
 @jax.jit
@@ -189,34 +188,34 @@ def _masses(
     return q.at[0].set(jnp.exp(-lam)), lam
 
 
-def _convolver(known: Array) -> Callable[[Array, Array], Array]:
-    """The map from (values, i) to sum_j values[j] known[i - j]."""
+def _recur(known: Array, first: Array, rule: Callable[..., tuple[Array, Any]], carry: Any = None) -> Array:
+    """The one loop behind the recursion, its inverse and r: y[0] = first, and y[i] follows from `rule`.
+
+    ``rule(i, convolve, carry)`` returns y[i] and the next carry; ``convolve()`` is sum_j y[j] known[i - j].
+    """
     size = len(known)
     backwards = jnp.pad(known[::-1], (0, size))
-    return lambda values, i: (values * lax.dynamic_slice_in_dim(backwards, size - 1 - i, size)).sum()
 
+    def step(i: Array, state: tuple[Array, Any]) -> tuple[Array, Any]:
+        y, carry = state
+        window = partial(lax.dynamic_slice_in_dim, backwards, size - 1 - i, size)
+        value, carry = rule(i, lambda: (y * window()).sum(), carry)
+        return y.at[i].set(value), carry
 
-def _recur(known: Array, first: Array, rule: Callable[[Array, Array], Array]) -> Array:
-    """The sequence with y[0] = first and y[i] = rule(i, sum_{j < i} y[j] known[i - j])."""
-    convolve = _convolver(known)
-    start = jnp.zeros_like(known).at[0].set(first)
-    return lax.fori_loop(1, len(known), lambda i, y: y.at[i].set(rule(i, convolve(y, i))), start)
+    return lax.fori_loop(1, size, step, (jnp.zeros_like(known).at[0].set(first), carry))[0]
 
 
 def _reciprocal(q: Array) -> Array:
-    return _recur(q, 1 / q[0], lambda _, convolved: -convolved / q[0])
+    return _recur(q, 1 / q[0], lambda i, convolve, _: (-convolve() / q[0], None))
 
 
 def _invert(q: Array, lam: Array, last: ArrayLike, truncate: bool) -> Array:
-    convolve = _convolver(q)
-
-    def step(state: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], Array]:
-        weighted, left = state
+    def weighted(i: Array, convolve: Callable[[], Array], left: Array) -> tuple[Array, Array]:
         # Truncation often spends all mass early, and the rest of a long table then costs next to nothing.
         wanted = (i <= last) & (left > 0) if truncate else i <= last
-        p = lax.cond(wanted, lambda: (q[i] / lam - convolve(weighted, i) / i) / q[0], lambda: real(0.0))
+        p = lax.cond(wanted, lambda: (q[i] / lam - convolve() / i) / q[0], lambda: real(0.0))
         if truncate:
             p = jnp.where(p <= 0, 0, jnp.where(p < left, p, left))
-        return (weighted.at[i].set(i * p), left - p), p
+        return i * p, left - p
 
-    return lax.scan(step, (jnp.zeros_like(q), real(1.0)), jnp.arange(1, len(q)))[1]
+    return _recur(q, real(0.0), weighted, real(1.0))[1:] / jnp.arange(1, len(q))

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from bdd.data.observations import Observations
 from bdd.data.scalars import choice, whole_number
 from bdd.errors import InputError
-from bdd.estimators import core
-from bdd.estimators.histogram import MAX_SIZES, Histogram
-from bdd.estimators.results import JumpEstimate, announce, crowding_notes, labels, normal_intervals
-from bdd.estimators.runtime import exact_observations, refuse_tracers, run
+from bdd.estimators.buchmann import panjer_core as core
+from bdd.estimators.buchmann.histogram import MAX_SIZES, Histogram
+from bdd.estimators.calls import checked, exact_observations, run
+from bdd.estimators.estimate import JumpEstimate, crowding_notes, labels, normal_intervals
+from bdd.estimators.status import Status
 
 _LABELS = {"truncated": "truncated Panjer", "clipped": "clipped Panjer", "plugin": "plug-in Panjer"}
 _MAX_COVARIANCE = 4095
@@ -70,6 +71,7 @@ class PoissonTest(NamedTuple):
     pvalue: float
 
 
+@checked("core.panjer(counts), where counts[z] is the number of totals equal to z,")
 def panjer(
     totals: Any,
     variant: str = "truncated",
@@ -108,8 +110,6 @@ def panjer(
     >>> round(fit.rate, 3), fit.jump_prob.round(3).tolist()
     (0.607, [0.982, 0.018, 0.0, 0.0])
     """
-    example = "core.panjer(counts), where counts[z] is the number of totals equal to z,"
-    refuse_tracers("panjer", example, totals, exposure, frequency, max_jump, rate)
     variant = "plugin" if variant == "plug-in" else variant
     choice("variant", variant, _LABELS)
     data = _counts(totals, exposure, frequency)
@@ -119,20 +119,20 @@ def panjer(
             f"Jump sizes up to {last:,} are too many; the limit is {MAX_SIZES:,}. "
             "Pass a smaller max_jump, or use bdd.estimators.jump_cdf, which puts sizes in bins."
         )
-    histogram = Histogram.of(data, data.totals, last, rate)
+    histogram = Histogram(data, data.totals, last, rate)
     rate, prob, status = histogram.invert(variant)
-    if status is not core.Status.OK:
+    if status is not Status.OK:
         raise InputError(
             f"The {_LABELS[variant]} estimate of sizes 1 to {last:,} is not finite: the recursion "
             "overflowed, or left no positive mass. Use variant='truncated', or another max_jump."
         )
-    notes = crowding_notes(data, rate * data.mean_exposure)
+    notes = crowding_notes(data, rate)
     if prob.min() < -1:
         notes += (
             f"The recursion is unstable on these data: one probability is {prob.min():.3g}. "
             "Use variant='truncated', or a smaller max_jump.",
         )
-    estimate = PanjerEstimate(
+    return PanjerEstimate(
         method=_LABELS[variant],
         status=status,
         notes=notes,
@@ -144,9 +144,9 @@ def panjer(
         variant=variant,
         _histogram=histogram,
     )
-    return announce(estimate)
 
 
+@checked("core.poisson_test(counts, n=n, mean=mean)")
 def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) -> PoissonTest:
     """Test whether every jump has size 1, so that the totals are plain Poisson counts.
 
@@ -159,7 +159,6 @@ def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) ->
     >>> round(poisson_test([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1]).pvalue, 3)
     0.406
     """
-    refuse_tracers("poisson_test", "core.poisson_test(counts, n=n, mean=mean)", totals, exposure, frequency)
     data = _counts(totals, exposure, frequency)
     mean = float(data.frequency @ data.totals) / data.n
     if not data.zeros or mean > 600:
@@ -167,7 +166,7 @@ def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) ->
             f"The totals have {data.zeros:,} zeros and mean {mean:.4g}, but the test needs zeros and a "
             "mean at which a Poisson law would give some. Use bdd.fit with max_jump=1, and its check()."
         )
-    counts = Histogram.of(data, data.totals, 1, None).counts
+    counts = Histogram(data, data.totals, 1, None).counts
     return PoissonTest(*map(float, run(core.poisson_test, counts, n=float(data.n), mean=mean)))
 
 

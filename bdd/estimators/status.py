@@ -1,4 +1,4 @@
-"""How a computation ended. Compiled code cannot raise, so it returns one of these."""
+"""How the pure functions take their input and say how they ended. Compiled code cannot raise."""
 
 from enum import IntEnum
 
@@ -24,3 +24,18 @@ class Status(IntEnum):
 def flag(ok: ArrayLike, failure: Status, otherwise: ArrayLike = Status.OK) -> Array:
     """`failure` unless `ok` holds everywhere."""
     return jnp.where(jnp.all(ok), otherwise, failure).astype(jnp.int32)
+
+
+def real(values: ArrayLike) -> Array:
+    """As floats: float64 under `jax.enable_x64`, otherwise float32."""
+    return jnp.asarray(values, dtype=jnp.result_type(float))
+
+
+def positive(values: ArrayLike) -> Array:
+    """Whether every value is finite and above zero."""
+    return jnp.all(jnp.isfinite(values) & (real(values) > 0))
+
+
+def non_negative(values: ArrayLike) -> Array:
+    """Whether every value is finite and at least zero."""
+    return jnp.all(jnp.isfinite(values) & (real(values) >= 0))

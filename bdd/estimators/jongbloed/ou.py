@@ -14,10 +14,13 @@ from bdd.data.columns import column
 from bdd.data.observations import same_exposure
 from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
-from bdd.estimators import core, results
-from bdd.estimators.bootstrap import Bootstrap, in_batches
-from bdd.estimators.cumulant import EXAMPLE, CanonicalEstimate, fit_canonical
-from bdd.estimators.runtime import bucket, exact_observations, padded, refuse_tracers, run
+from bdd.estimators.bootstrap import Bootstrap, gather, in_batches
+from bdd.estimators.calls import checked, exact_observations, run
+from bdd.estimators.jongbloed import ou_core as core
+from bdd.estimators.jongbloed.self_decomposable import EXAMPLE, CanonicalEstimate, fit_canonical
+from bdd.estimators.status import Status
+from bdd.law.tables import Floats, Ints
+from bdd.native.loops import bucket, padded
 
 _UNORDERED = "bdd.estimators.self_decomposable estimates the stationary law alone."
 
@@ -28,7 +31,6 @@ class OuEstimate(CanonicalEstimate):
 
     intensity: float
     step: float
-    _path: NDArray[np.float64]
 
     @property
     def block(self) -> int:
@@ -48,23 +50,24 @@ class OuEstimate(CanonicalEstimate):
         block = self.block if block is None else whole_number("block", block, least=1)
         if block > self.n // 2:
             raise InputError(f"block={block} is over half the {self.n:,} observations. Pass a shorter one.")
-        cell = np.searchsorted(self._data.totals, self._path)
+        cell = self._data.row_cell
 
         def refit(size: int) -> tuple[NDArray[Any], ...]:
             weights = block_weights(rng, self.n, block, size)
             masses, status = self._refit(np.array([np.bincount(cell, row) for row in weights]))
-            return masses, status, _autocorrelation(self._path, weights)
+            return masses, status, _autocorrelation(self._data.totals[cell], weights)
 
         masses, status, rho = in_batches(refit, replicates, 4 * self.n)
         with np.errstate(divide="ignore"):
             intensity = np.maximum(-np.log(np.maximum(rho, 0)) / self.step, self.intensity)
         estimate = pd.concat([pd.Series({"intensity": self.intensity}), self._quantities()])
-        return results.gather(estimate, np.column_stack([intensity, self._describe(masses)]), status)
+        return gather(estimate, np.column_stack([intensity, self._describe(masses)]), status)
 
     def _headline(self) -> str:
         return f"intensity {self.intensity:.4g}, {super()._headline()}"
 
 
+@checked(f"core.ou_intensity(x, step) or {EXAMPLE}")
 def ou(
     x: Any, step: float = 1.0, *, knots: Any = None, cutoff: float | None = None, seed: Any = 0
 ) -> OuEstimate:
@@ -95,7 +98,6 @@ def ou(
     >>> round(ou(path).intensity, 6)
     0.5
     """
-    refuse_tracers("ou", f"core.ou_intensity(x, step) or {EXAMPLE}", x, step, knots, cutoff)
     data = exact_observations("x", x)
     timed = (isinstance(x, pd.DataFrame) and "exposure" in x) or (data.exposure != 1).any()
     if timed or data.row_frequency is not None:
@@ -108,7 +110,7 @@ def ou(
     path = data.totals[data.row_cell]
     # Repeating the last value adds ratios of 1, which cannot be the steepest fall.
     intensity, status = run(core.ou_intensity, padded(path, bucket(len(path), 1024), fill=path[-1]), step)
-    if status != core.Status.OK:
+    if status != Status.OK:
         raise InputError(
             "x never falls from one row to the next, so it shows no decay. Pass the values in time order; "
             f"if they have none, {_UNORDERED}"
@@ -119,18 +121,17 @@ def ou(
             f"One step falls to {steepest:.2g} of its start, faster than the autocorrelation of {rho:.2g} "
             "allows. The intensity is unreliable: look for measurement noise, a gap or a trend.",
         )
-    estimate = OuEstimate(method="OU", intensity=float(intensity), step=step, _path=path, **fields)
-    return results.announce(estimate)
+    return OuEstimate(method="OU", intensity=float(intensity), step=step, **fields)
 
 
-def block_weights(rng: np.random.Generator, n: int, block: int, size: int) -> NDArray[np.int64]:
+def block_weights(rng: np.random.Generator, n: int, block: int, size: int) -> Ints:
     """How often each of `n` times occurs in a circular block resample, shape (size, n)."""
     starts = rng.integers(n, size=(size, -(-n // block), 1))
     times = ((starts + np.arange(block)) % n).reshape(size, -1)[:, :n]
     return np.array([np.bincount(row, minlength=n) for row in times])
 
 
-def _autocorrelation(path: NDArray[np.float64], weights: NDArray[Any]) -> NDArray[np.float64]:
+def _autocorrelation(path: Floats, weights: NDArray[Any]) -> Floats:
     """The slope of each value on the one before, for each row of weights; NaN if that is undefined."""
     scaled = path / path.max()
     before, after, weights = scaled[:-1] - scaled.mean(), scaled[1:] - scaled.mean(), weights[:, :-1]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import html
 import math
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,11 @@ from numpy.typing import NDArray
 
 from bdd import style
 from bdd.data.observations import Observations
-from bdd.data.scalars import generator, number, whole_number
-from bdd.errors import ConvergenceWarning, FitWarning, InputError
-from bdd.estimators.bootstrap import Bootstrap
-from bdd.estimators.core import Status
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bdd.data.scalars import generator, probability, whole_number
+from bdd.errors import InputError
+from bdd.estimators.bootstrap import Bootstrap, gather
+from bdd.estimators.status import Status
+from bdd.law.tables import Floats
 
 # With more jumps than this in one observation, fewer than 5% of the totals are zero.
 CROWDED = 3.0
@@ -57,6 +54,22 @@ class Estimate(ABC):
     def table(self) -> pd.DataFrame:
         """The estimate, with a row for each size."""
 
+    def bootstrap(self, replicates: int = 1000, *, seed: Any = None) -> Bootstrap:
+        """Refit to resampled observations, with the grid and other settings held fixed.
+
+        Call ``.summary(prob)`` on the result for standard errors and percentile intervals.
+        """
+        replicates = whole_number("replicates", replicates, least=2)
+        return gather(self._quantities(), *self._replicate(generator(seed), replicates))
+
+    @abstractmethod
+    def _quantities(self) -> pd.Series:
+        """What the bootstrap reports, on the original data."""
+
+    @abstractmethod
+    def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
+        """The quantities, shape (replicates, quantities), and the status of each refit."""
+
     @abstractmethod
     def _headline(self) -> str:
         """The main figures, in a few words."""
@@ -74,28 +87,7 @@ class Estimate(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class IndependentEstimate(Estimate):
-    """An estimate from independent observations, which can be resampled one by one."""
-
-    def bootstrap(self, replicates: int = 1000, *, seed: Any = None) -> Bootstrap:
-        """Refit to resampled observations, with the grid and other settings held fixed.
-
-        Call ``.summary(prob)`` on the result for standard errors and percentile intervals.
-        """
-        replicates = whole_number("replicates", replicates, least=2)
-        return gather(self._quantities(), *self._replicate(generator(seed), replicates))
-
-    @abstractmethod
-    def _quantities(self) -> pd.Series:
-        """What the bootstrap reports, on the original data."""
-
-    @abstractmethod
-    def _replicate(self, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
-        """The quantities, shape (replicates, quantities), and the status of each refit."""
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class JumpEstimate(IndependentEstimate):
+class JumpEstimate(Estimate):
     """An estimate of the rate of each jump size.
 
     Attributes
@@ -109,12 +101,12 @@ class JumpEstimate(IndependentEstimate):
     """
 
     jumps: NDArray[Any]
-    nu: NDArray[np.float64]
+    nu: Floats
     rate: float
     exposure: float
 
     @property
-    def jump_prob(self) -> NDArray[np.float64]:
+    def jump_prob(self) -> Floats:
         """The probability of each size: ``nu / rate``."""
         return self.nu / self.rate if self.rate else self.nu.copy()
 
@@ -122,7 +114,7 @@ class JumpEstimate(IndependentEstimate):
         """Columns ``nu`` and ``jump_prob``, with a row for each jump size."""
         return pd.DataFrame({"nu": self.nu, "jump_prob": self.jump_prob}, pd.Index(self.jumps, name="jump"))
 
-    def plot(self, ax: Axes | None = None, *, intervals: pd.DataFrame | None = None) -> Axes:
+    def plot(self, ax: style.Axes | None = None, *, intervals: pd.DataFrame | None = None) -> style.Axes:
         """Draw the rate of each size, with `intervals` such as ``bootstrap().summary()``."""
         from matplotlib.ticker import MaxNLocator
 
@@ -148,41 +140,14 @@ class JumpEstimate(IndependentEstimate):
         return pd.Series(np.append(self.rate, self.nu), ["rate", *labels("nu", self.jumps)])
 
 
-AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
-
-
-def announce(estimate: AnyEstimate) -> AnyEstimate:
-    """Issue an estimate's warnings, at the line that called the estimator."""
-    if not estimate.converged:
-        message = f"{estimate.method}: the solver stopped before reaching an optimum. Try a coarser grid."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    for note in estimate.notes:
-        warnings.warn(note, FitWarning, stacklevel=3)
-    return estimate
-
-
-def crowding_notes(data: Observations, mean_jumps: float) -> tuple[str, ...]:
+def crowding_notes(data: Observations, rate: float) -> tuple[str, ...]:
     """A note if observations hold so many jumps that single ones are hard to tell apart."""
     advice = "so the rate and the sizes are poorly determined. Use shorter periods, or bdd.fit for counts."
     if data.zeros < math.exp(-CROWDED) * data.n:
         return (f"Zeros are scarce ({data.zeros:,} of {data.n:,} observations), {advice}",)
-    if mean_jumps > CROWDED:
+    if (mean_jumps := rate * data.mean_exposure) > CROWDED:
         return (f"An observation holds about {mean_jumps:.3g} jumps, {advice}",)
     return ()
-
-
-def gather(estimate: pd.Series, draws: NDArray[np.float64], status: NDArray[np.int32]) -> Bootstrap:
-    """Label the draws, and warn about refits that failed."""
-    failed = int(np.count_nonzero(status))
-    if failed:
-        warnings.warn(
-            f"{failed:,} of {len(status):,} resamples could not be fitted properly (no zeros were drawn, "
-            "or the computation did not settle). What they left undefined is NaN in the draws, and the "
-            "intervals may be too narrow.",
-            FitWarning,
-            stacklevel=3,
-        )
-    return Bootstrap(estimate, pd.DataFrame(draws, columns=estimate.index), failed)
 
 
 def labels(name: str, points: NDArray[Any]) -> list[str]:
@@ -204,10 +169,10 @@ def limits(intervals: Any, name: str, points: NDArray[Any]) -> tuple[NDArray[Any
     )
 
 
-def normal_intervals(estimate: pd.Series, variance: NDArray[np.float64], prob: float) -> pd.DataFrame:
+def normal_intervals(estimate: pd.Series, variance: Floats, prob: float) -> pd.DataFrame:
     """The table of `Bootstrap.summary`, from asymptotic variances."""
     se = np.sqrt(np.maximum(variance, 0))
-    margin = NormalDist().inv_cdf((1 + number("prob", prob, above=0, below=1)) / 2) * se
+    margin = NormalDist().inv_cdf((1 + probability(prob)) / 2) * se
     return pd.DataFrame(
         {"estimate": estimate, "se": se, "lower": estimate - margin, "upper": estimate + margin}
     )

@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from bdd.data.columns import column
 from bdd.data.scalars import generator, number, whole_number
 from bdd.errors import InputError
-from bdd.estimators import core
-from bdd.estimators.core.paths import MEMORY
-from bdd.estimators.runtime import bucket, evaluate, run
+from bdd.estimators.calls import evaluate, run
+from bdd.estimators.jongbloed import families_core as core
+from bdd.law.tables import Floats
+from bdd.native.loops import bucket
 
 if TYPE_CHECKING:
-    from bdd.estimators.symbolic import Formulas
+    from bdd.estimators.jongbloed.formulas import Formulas
 
 _MAX_JUMPS = 1e9
 
@@ -34,7 +35,7 @@ class _Process(ABC):
         for field in fields(self):
             object.__setattr__(self, field.name, number(field.name, getattr(self, field.name), above=0))
 
-    def simulate(self, n: int, *, step: float = 1.0, seed: Any = None) -> NDArray[np.float64]:
+    def simulate(self, n: int, *, step: float = 1.0, seed: Any = None) -> Floats:
         """An exact stationary path of `n` values, `step` apart."""
         n, step = whole_number("n", n, least=1), number("step", step, above=0)
         length, (simulator, jumps) = bucket(n, 1024), self._simulator(step)
@@ -45,11 +46,11 @@ class _Process(ABC):
             )
         return run(_path, simulator, length, generator(seed).integers(2**63), *astuple(self), step)[:n]
 
-    def sample(self, n: int, *, seed: Any = None) -> NDArray[np.float64]:
+    def sample(self, n: int, *, seed: Any = None) -> Floats:
         """`n` independent draws from the stationary law."""
         return self._draw(generator(seed), whole_number("n", n, least=1))
 
-    def canonical(self, points: Any) -> NDArray[np.float64]:
+    def canonical(self, points: Any) -> Floats:
         """The canonical function at positive `points`: the tail of the driving Lévy measure."""
         return self._evaluate("canonical", points)
 
@@ -57,7 +58,7 @@ class _Process(ABC):
         """The logarithm of the stationary characteristic function at `points`."""
         return self._evaluate("cumulant", points)
 
-    def levy_density(self, points: Any) -> NDArray[np.float64]:
+    def levy_density(self, points: Any) -> Floats:
         """The density of the driving process's Lévy measure at positive `points`."""
         return self._evaluate("levy_density", points)
 
@@ -71,7 +72,7 @@ class _Process(ABC):
         """The pure simulator, and roughly how many jumps it draws for one step."""
 
     @abstractmethod
-    def _draw(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]: ...
+    def _draw(self, rng: np.random.Generator, n: int) -> Floats: ...
 
     def _evaluate(self, name: str, points: Any) -> NDArray[Any]:
         if name != "cumulant":
@@ -101,14 +102,14 @@ class GammaOU(_Process):
     @staticmethod
     def formulas() -> Formulas:
         """The SymPy expressions, in the shape c and the rate b."""
-        from bdd.estimators import symbolic
+        from bdd.estimators.jongbloed import formulas
 
-        return symbolic.gamma()
+        return formulas.gamma()
 
     def _simulator(self, step: float) -> tuple[Callable[..., Array], float]:
-        return core.gamma_ou_path, self.shape * min(self.intensity * step, MEMORY)
+        return core.gamma_ou_path, self.shape * min(self.intensity * step, core.MEMORY)
 
-    def _draw(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def _draw(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.gamma(self.shape, 1 / self.rate, n)
 
 
@@ -131,14 +132,14 @@ class InverseGaussianOU(_Process):
     @staticmethod
     def formulas() -> Formulas:
         """The SymPy expressions, in delta and gamma."""
-        from bdd.estimators import symbolic
+        from bdd.estimators.jongbloed import formulas
 
-        return symbolic.inverse_gaussian()
+        return formulas.inverse_gaussian()
 
     def _simulator(self, step: float) -> tuple[Callable[..., Array], float]:
         return core.inverse_gaussian_ou_path, self.delta * self.gamma * min(self.intensity * step / 2, 1)
 
-    def _draw(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def _draw(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.wald(self.delta / self.gamma, self.delta**2, n)
 
 

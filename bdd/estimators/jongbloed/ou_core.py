@@ -14,10 +14,9 @@ from jax import Array, lax
 from jax.scipy.special import sici
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import non_negative, positive, real
-from bdd.estimators.core.characteristic import ecf
-from bdd.estimators.core.status import Status, flag
-from bdd.estimators.core.support import Solution, nnls
+from bdd.estimators.lindo.chf_core import ecf
+from bdd.estimators.status import Status, flag, non_negative, positive, real
+from bdd.estimators.support import Solution, nnls
 
 _NODES = 128
 _DENSITY_POINTS = 16_384

@@ -11,10 +11,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from bdd.estimators.core.arrays import non_negative, positive, real
-from bdd.estimators.core.cone import minimize
-from bdd.estimators.core.status import Status, flag
-from bdd.estimators.core.support import Solution
+from bdd.estimators.cone import minimize
+from bdd.estimators.status import Status, flag, non_negative, positive, real
+from bdd.estimators.support import Solution
 
 CHUNK = 1024
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,25 +15,21 @@ from numpy.typing import NDArray
 from bdd.data.observations import Observations
 from bdd.data.scalars import number
 from bdd.errors import InputError
-from bdd.estimators import core
 from bdd.estimators.bootstrap import in_batches, resample
-from bdd.estimators.runtime import bucket, padded, run
+from bdd.estimators.buchmann import panjer_core as core
+from bdd.estimators.calls import run
+from bdd.estimators.status import Status
+from bdd.law.tables import Floats
+from bdd.native.loops import bucket, padded
 
 # Inversion takes time in proportion to the square of the number of sizes.
 MAX_SIZES = 131_071
 
 
-@dataclass(frozen=True, eq=False)
 class Histogram:
     """`counts` of the bins 0..K among `n` observations, with their exposure and the rate if it is known."""
 
-    counts: NDArray[np.float64]
-    n: int
-    exposure: float
-    known_rate: float | None
-
-    @classmethod
-    def of(cls, data: Observations, bins: NDArray[np.float64], last: int, rate: Any) -> Histogram:
+    def __init__(self, data: Observations, bins: Floats, last: int, rate: Any) -> None:
         """Count the cells of `sample` by their `bins`; those beyond `last` count only towards n."""
         if rate is not None:
             # Beyond 700 jumps an observation, the probability of a zero underflows.
@@ -46,55 +41,42 @@ class Histogram:
             )
         inside = bins <= last
         counts = np.bincount(bins[inside].astype(np.int64), data.frequency[inside], minlength=last + 1)
-        return cls(counts.astype(np.float64), data.n, data.mean_exposure, rate)
+        self.counts, self.n, self.exposure = counts.astype(np.float64), data.n, data.mean_exposure
+        self.sizes, self.known_lam = last, None if rate is None else rate * self.exposure
+        self._settings = {"exposure": self.exposure, "n": float(self.n), "rate": rate, "max_jump": last}
 
-    @property
-    def sizes(self) -> int:
-        return len(self.counts) - 1
-
-    def invert(self, variant: str) -> tuple[float, NDArray[np.float64], core.Status]:
+    def invert(self, variant: str) -> tuple[float, Floats, Status]:
         """The rate, the probability of each size, and the status."""
         if variant == "truncated":
-            lam = None if self.known_rate is None else self.known_rate * self.exposure
-            lam, prob = truncated_inversion(self.counts / self.n, lam)
-            return lam / self.exposure, prob, core.Status.OK
-        fit = run(core.panjer, self._padded(self.counts), variant=variant, **self._settings())
-        return float(fit.rate), fit.jump_prob[: self.sizes], core.Status(int(fit.status))
+            lam, prob = truncated_inversion(self.counts / self.n, self.known_lam)
+            return lam / self.exposure, prob, Status.OK
+        rate, prob, status = self._invert_each(self.counts[None], variant)
+        return float(rate[0]), prob[0], Status(status[0])
 
-    def asymptotic(self, formula: Callable[..., Array]) -> NDArray[np.float64]:
+    def asymptotic(self, formula: Callable[..., Array]) -> Floats:
         """`core.panjer_covariance` or `core.cdf_variance`, divided by n. The result is still padded."""
-        lam = None if self.known_rate is None else self.known_rate * self.exposure
         counts = padded(self.counts, bucket(len(self.counts), 64))
-        return run(formula, counts, n=float(self.n), lam=lam) / self.n
+        return run(formula, counts, n=float(self.n), lam=self.known_lam) / self.n
 
     def replicate(self, variant: str, rng: np.random.Generator, replicates: int) -> tuple[NDArray[Any], ...]:
         """Rates, probabilities (NaN where undefined) and statuses on resampled data."""
         cells = np.append(self.counts, self.n - self.counts.sum())
 
         def refit(size: int) -> tuple[NDArray[Any], ...]:
-            counts = self._padded(resample(rng, cells, size)[:, :-1])
-            fit = run(_invert_each, counts, self._settings(), variant)
-            prob = np.where(fit.status[:, None] == core.Status.OK, fit.jump_prob[:, : self.sizes], np.nan)
-            # A resample of zeros alone has no sizes, but its rate of 0 is a proper draw.
-            return np.abs(fit.rate), prob, np.where(fit.rate == 0, core.Status.OK, fit.status)
+            return self._invert_each(resample(rng, cells, size)[:, :-1], variant)
 
-        return in_batches(refit, replicates, 8 * len(cells))
+        rate, prob, status = in_batches(refit, replicates, 8 * len(cells))
+        prob[status != Status.OK] = np.nan
+        # A resample of zeros alone has no sizes, but its rate of 0 is a proper draw.
+        return np.abs(rate), prob, np.where(rate == 0, Status.OK, status)
 
-    def _padded(self, counts: NDArray[Any]) -> NDArray[np.float64]:
-        return padded(counts, bucket(len(self.counts), 128, growth=4))
-
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "exposure": self.exposure,
-            "n": float(self.n),
-            "rate": self.known_rate,
-            "max_jump": self.sizes,
-        }
+    def _invert_each(self, counts: NDArray[Any], variant: str) -> tuple[NDArray[Any], ...]:
+        counts = padded(counts, bucket(len(self.counts), 128, factor=4), axis=1)
+        fit = run(_panjer_each, counts, self._settings, variant)
+        return fit.rate, fit.jump_prob[:, : self.sizes], fit.status
 
 
-def truncated_inversion(
-    q: NDArray[np.float64], lam: float | None = None
-) -> tuple[float, NDArray[np.float64]]:
+def truncated_inversion(q: Floats, lam: float | None = None) -> tuple[float, Floats]:
     """`core.panjer` in NumPy. `bdd.fit` starts from this estimate, and should not wait for a compiler."""
     zero, lam = (q[0], -math.log(q[0])) if lam is None else (math.exp(-lam), lam)
     backwards, prob, weighted, left = q[::-1].copy(), np.zeros(len(q)), np.zeros(len(q)), 1.0
@@ -109,5 +91,5 @@ def truncated_inversion(
 
 
 @partial(jax.jit, static_argnames="variant")
-def _invert_each(counts: Array, settings: dict[str, Any], variant: str) -> core.Inversion:
+def _panjer_each(counts: Array, settings: dict[str, Any], variant: str) -> core.Inversion:
     return lax.map(partial(core.panjer, variant=variant, **settings), counts)

@@ -1,0 +1,1 @@
+"""Jongbloed, van der Meulen and van der Vaart (2005): Ornstein-Uhlenbeck processes and their laws."""
