@@ -18,6 +18,7 @@ SOLVERS = ("gauss-newton", "steepest")
 _ARMIJO = 1e-4
 _SHORTEST = 1e-14
 _PATIENCE = 20
+_Evaluate = Callable[[Array], tuple[Array, Array]]  # from masses, the loss and its gradient
 
 
 class _Descent(NamedTuple):
@@ -40,6 +41,7 @@ def minimize(
     data: Any,
     *,
     solver: str = "gauss-newton",
+    max_steps: ArrayLike | None = None,
 ) -> Solution:
     """Minimise ``loss(nu, data)`` over ``nu >= 0``. The solution is differentiable in `data`.
 
@@ -56,6 +58,8 @@ def minimize(
         Any pytree of arrays.
     solver
         "gauss-newton", or "steepest" for the steepest descent of Lindo, Zuyev and Sagitov.
+    max_steps
+        The most iterations; by default 200, or 5,000 of steepest descent.
 
     Examples
     --------
@@ -70,9 +74,10 @@ def minimize(
     start, fixed = lax.stop_gradient((real(start), data))
     evaluate = jax.value_and_grad(lambda mass: loss(mass, fixed))
     if solver == "steepest":
-        end = _steepest_descent(evaluate, start)
+        end = _steepest_descent(evaluate, start, 5000 if max_steps is None else max_steps)
     else:
-        end = _gauss_newton(evaluate, lambda mass: curvature(mass, fixed), start)
+        limit = 200 if max_steps is None else max_steps
+        end = _gauss_newton(evaluate, lambda mass: curvature(mass, fixed), start, limit)
     status = flag(jnp.isfinite(end.loss), Status.NOT_FINITE, flag(end.optimal, Status.NOT_CONVERGED))
     mass, value = _optimum(loss, end.mass, end.loss, data)
     return Solution(mass, value, end.iterations, flag(start >= 0, Status.INVALID_INPUT, status))
@@ -88,7 +93,7 @@ def steepest_step(mass: Array, gradient: Array, budget: Array) -> Array:
     return jnp.zeros_like(mass).at[order].set(-removed).at[best].add(added)
 
 
-def _steepest_descent(evaluate: Callable[[Array], tuple[Array, Array]], start: Array) -> _Descent:
+def _steepest_descent(evaluate: _Evaluate, start: Array, limit: ArrayLike) -> _Descent:
     def plan(new: _Descent, old: _Descent) -> _Descent:
         optimal = jnp.all((new.gradient >= -1e-6) & ((new.gradient <= 1e-6) | (new.mass <= 0.01)))
         return new._replace(length=2 * old.length, optimal=optimal)
@@ -96,11 +101,11 @@ def _steepest_descent(evaluate: Callable[[Array], tuple[Array, Array]], start: A
     def step(state: _Descent) -> Array:
         return steepest_step(state.mass, state.gradient, state.length)
 
-    return _descend(evaluate, plan, step, start, length=0.05, limit=5000)
+    return _descend(evaluate, plan, step, start, length=0.05, limit=limit)
 
 
 def _gauss_newton(
-    evaluate: Callable[[Array], tuple[Array, Array]], curvature: Callable[[Array], Array], start: Array
+    evaluate: _Evaluate, curvature: Callable[[Array], Array], start: Array, limit: ArrayLike
 ) -> _Descent:
     def aim(new: _Descent, old: _Descent) -> _Descent:
         matrix = curvature(new.mass)
@@ -117,7 +122,7 @@ def _gauss_newton(
         optimal &= new.iterations > 0
         return lax.cond(optimal, lambda: new._replace(optimal=optimal), lambda: aim(new, old))
 
-    return _descend(evaluate, plan, lambda s: s.length * s.direction, start, length=1.0, limit=200)
+    return _descend(evaluate, plan, lambda s: s.length * s.direction, start, length=1.0, limit=limit)
 
 
 def _secant(matrix: Array, step: Array, change: Array, wanted: Array) -> Array:
@@ -131,12 +136,12 @@ def _secant(matrix: Array, step: Array, change: Array, wanted: Array) -> Array:
 
 
 def _descend(
-    evaluate: Callable[[Array], tuple[Array, Array]],
+    evaluate: _Evaluate,
     plan: Callable[[_Descent, _Descent], _Descent],
     step: Callable[[_Descent], Array],
     start: Array,
     length: float,
-    limit: int,
+    limit: ArrayLike,
 ) -> _Descent:
     """Try steps, halving their length until Armijo's rule holds; `plan` prepares the next from there.
 

@@ -1,8 +1,9 @@
 """The estimators as pure functions of arrays, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
-They choose no defaults from the data and never raise on its values: they return a `Status`. They follow
-the caller's precision, so wrap the outermost call in ``with jax.enable_x64(True):``. Constrained fits are
-differentiated implicitly, at their optimum, and those derivatives jump where the support changes.
+They choose no defaults from the data and never raise on its values: they return a `Status` as a number,
+which a fit's ``message`` explains. They follow the caller's precision, so wrap the outermost call in
+``with jax.enable_x64(True):``. Constrained fits are differentiated implicitly, at their optimum, and those
+derivatives jump where the support changes.
 
 The friendly call supplies the settings:
 

@@ -33,6 +33,11 @@ class Solution(NamedTuple):
         """The total mass."""
         return self.nu.sum(axis=-1)
 
+    @property
+    def message(self) -> str:
+        """What `status` means, and the remedy."""
+        return Status.explain(self.status)
+
 
 class _Search(NamedTuple):
     mass: Array
@@ -49,6 +54,7 @@ def reduce_support(
     start: Array,
     tolerance: Array,
     leaps: int = 0,
+    max_steps: ArrayLike | None = None,
 ) -> _Search:
     """Add the most useful point to the support, and drop points whose mass would turn negative.
 
@@ -85,7 +91,8 @@ def reduce_support(
 
     nothing = jnp.zeros(len(start), dtype=bool)
     first = _Search(start, start > 0, nothing, nothing, jnp.int32(0), jnp.bool_(False))
-    return lax.while_loop(lambda s: ~s.done & (s.iterations < 100 + 10 * len(start)), step, first)
+    limit = 100 + 10 * len(start) if max_steps is None else max_steps
+    return lax.while_loop(lambda s: ~s.done & (s.iterations < limit), step, first)
 
 
 def constrained_newton_step(mass: Array, gradient: Array, curvature: Array) -> Array:
@@ -111,7 +118,7 @@ def restrict(matrix: Array, support: Array) -> Array:
 
 
 @jax.jit
-def nnls(design: ArrayLike, target: ArrayLike) -> Solution:
+def nnls(design: ArrayLike, target: ArrayLike, *, max_steps: ArrayLike | None = None) -> Solution:
     """Minimise ``|design @ nu - target|^2`` over ``nu >= 0``. Differentiable in both arguments.
 
     It works by QR, so nearly dependent columns are safe.
@@ -120,6 +127,8 @@ def nnls(design: ArrayLike, target: ArrayLike) -> Solution:
     ----------
     design : (rows, points)
     target : (rows,)
+    max_steps
+        The most iterations; by default 100, and 10 more for each point.
 
     Examples
     --------
@@ -134,6 +143,7 @@ def nnls(design: ArrayLike, target: ArrayLike) -> Solution:
         lambda mass: (a @ mass - y) @ a / jnp.where(norms > 0, norms, 1),
         jnp.zeros_like(norms),
         max(1e-13, 4 * float(jnp.finfo(y.dtype).eps)) * jnp.linalg.norm(y),
+        max_steps=max_steps,
     )
     nu = _least_squares_optimum(search.mass, design, target)
     loss = jnp.sum((design @ nu - target) ** 2)

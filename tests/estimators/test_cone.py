@@ -88,3 +88,28 @@ def test_failure_is_reported():
     assert solve(np.zeros(1), 1.0) == Status.NOT_CONVERGED
     assert solve(np.zeros(1), np.nan) == Status.NOT_FINITE
     assert solve(-np.ones(1), -1.0) == Status.INVALID_INPUT
+
+
+COUNTS, NODES = np.array([109.0, 65, 22, 3, 1]), (np.arange(64) + 0.5) * np.pi / 64
+LIMITED = {
+    "nnls": lambda steps: core.nnls(np.eye(4), np.arange(4.0), max_steps=steps),
+    "chf": lambda steps: core.chf(np.arange(5), np.arange(1, 5), NODES, weights=COUNTS, max_steps=steps),
+    "cof": lambda steps: core.cof(COUNTS, np.arange(1, 5), solver="steepest", max_steps=steps),
+    "cumulant": lambda steps: core.self_decomposable(COUNTS / 50, np.arange(1, 5), 0.5, max_steps=steps),
+}
+
+
+@pytest.mark.parametrize(
+    "name", ["nnls", *(pytest.param(n, marks=pytest.mark.slow) for n in list(LIMITED)[1:])]
+)
+def test_the_limit_on_steps_is_an_argument_and_the_status_explains_it(x64, name):
+    fits = jax.jit(jax.vmap(LIMITED[name]))(np.array([1, 5000]))
+    assert (fits.status.dtype, fits.status.tolist()) == (np.int32, [Status.NOT_CONVERGED, Status.OK])
+    assert fits.iterations[0] == 1 < fits.iterations[1]
+    assert fits.message == f"1 of 2: {Status.OK.message}\n1 of 2: {Status.NOT_CONVERGED.message}"
+    assert "max_steps" in Status.explain(fits.status[0]) == Status(int(fits.status[0])).message
+
+
+def test_every_failure_has_a_cause_and_a_remedy():
+    assert all(status.message.count(". ") == bool(status) for status in Status)
+    assert core.panjer(np.array([0.0, 3, 1])).message == Status.INVALID_INPUT.message

@@ -33,6 +33,11 @@ class Inversion(NamedTuple):
         """The rate of each size."""
         return self.rate[..., None] * self.jump_prob
 
+    @property
+    def message(self) -> str:
+        """What `status` means, and the remedy."""
+        return Status.explain(self.status)
+
 
 @partial(jax.jit, static_argnames="variant")
 def panjer(

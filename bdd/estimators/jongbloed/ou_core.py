@@ -7,6 +7,7 @@ canonical function k. Here k is a step function, k(x) = sum_j nu_j 1{x < knot_j}
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +25,12 @@ _DENSITY_POINTS = 16_384
 
 @jax.jit
 def self_decomposable(
-    x: ArrayLike, knots: ArrayLike, cutoff: ArrayLike, *, weights: ArrayLike | None = None
+    x: ArrayLike,
+    knots: ArrayLike,
+    cutoff: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    max_steps: ArrayLike | None = None,
 ) -> Solution:
     """Fit the canonical function of the law of `x`. Differentiable in `x` and `weights`.
 
@@ -39,6 +45,8 @@ def self_decomposable(
         suitable ``knots`` and ``cutoff``.
     weights : (n,)
         Non-negative weights or frequencies of the observations.
+    max_steps
+        As in `nnls`.
 
     Returns
     -------
@@ -52,8 +60,8 @@ def self_decomposable(
     >>> print(f"mean {fit.nu @ knots:.1f}")
     mean 1.5
     """
-    x, knots = real(x), real(knots)
-    fit = cumulant_fitter(knots, real(cutoff), x.min())(log_ecf(x, window(real(cutoff)), weights))
+    x, knots, cutoff = real(x), real(knots), real(cutoff)
+    fit = cumulant_fitter(knots, cutoff, x.min(), max_steps=max_steps)(log_ecf(x, window(cutoff), weights))
     valid = positive(x) & (x.min() < x.max()) & positive(cutoff) & positive(jnp.diff(knots, prepend=0.0))
     valid &= True if weights is None else non_negative(weights)
     return fit._replace(status=flag(valid, Status.INVALID_INPUT, fit.status))
@@ -64,7 +72,9 @@ def window(cutoff: Array) -> Array:
     return (real(jnp.arange(_NODES)) + 0.5) * cutoff / _NODES
 
 
-def cumulant_fitter(knots: Array, cutoff: Array, smallest: Array) -> Callable[[Array], Solution]:
+def cumulant_fitter(
+    knots: Array, cutoff: Array, smallest: Array, **options: Any
+) -> Callable[[Array], Solution]:
     """The map from `log_ecf` on `window` to the fit. Refits share the work done here."""
     nodes = window(cutoff)
 
@@ -74,7 +84,7 @@ def cumulant_fitter(knots: Array, cutoff: Array, smallest: Array) -> Callable[[A
     design = stack(step_cumulant(jnp.outer(nodes, knots)))
 
     def fit_to(observed: Array) -> Solution:
-        fit = nnls(design, stack(observed))
+        fit = nnls(design, stack(observed), **options)
         # A zero between two nodes shows as a sudden half-turn, beyond the steady turn that a shift causes.
         gradual = jnp.abs(jnp.diff(observed.imag - smallest * nodes, prepend=0.0)) < jnp.pi / 2
         clear_of_zero = 2 * observed.real > jnp.log(jnp.finfo(nodes.dtype).eps)

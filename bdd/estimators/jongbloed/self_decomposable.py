@@ -187,10 +187,7 @@ def fit_canonical(data: Observations, knots: Any, cutoff: Any, seed: Any) -> dic
     fit = run(core.self_decomposable, x, knots, cutoff, weights=weights)
     status = Status(int(fit.status))
     if status not in (Status.OK, Status.NOT_CONVERGED):
-        raise InputError(
-            f"The empirical characteristic function vanishes or turns abruptly below the cut-off {cutoff:g}, "
-            "so its logarithm cannot be followed. Pass a smaller cutoff."
-        )
+        raise InputError(f"With cutoff={cutoff:g}: {Status.ECF_VANISHES.message}")
     return {
         "status": status,
         "notes": _notes(fit, cutoff),

@@ -147,6 +147,6 @@ class _Waves(Problem):
 def _chf_each(arrays: tuple[Array, ...], weights: Array, start: Array, solver: str) -> Solution:
     values, group, exposure, jumps, nodes = arrays
     observed = jax.vmap(lambda row: grouped_ecf(values, nodes, row, group, len(exposure)))(weights)
-    fit = ecf_fitter(jumps, nodes, exposure, solver)
+    fit = ecf_fitter(jumps, nodes, exposure, solver=solver)
     # Under vmap, every refit would run for as long as the slowest.
     return lax.map(lambda data: fit(*data, start), observed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,7 @@ def chf(
     weights: ArrayLike | None = None,
     start: ArrayLike | None = None,
     solver: str = "gauss-newton",
+    max_steps: ArrayLike | None = None,
 ) -> Solution:
     """Fit jump rates to a characteristic function. Differentiable in `x`, `exposure` and `weights`.
 
@@ -55,7 +56,7 @@ def chf(
         Non-negative weights or frequencies of the observations.
     start : (sizes,)
         Rates to start from; by default zeros.
-    solver
+    solver, max_steps
         As in `minimize`.
 
     Examples
@@ -71,7 +72,7 @@ def chf(
         observed, share = jnp.exp(1j * jnp.outer(x, real(nodes))), weights
     else:
         observed, share = ecf(x, nodes, weights)[None], jnp.ones(1)
-    fit = ecf_fitter(jumps, nodes, exposure, solver)(observed, share, start)
+    fit = ecf_fitter(jumps, nodes, exposure, solver=solver, max_steps=max_steps)(observed, share, start)
     valid = jnp.all(jnp.isfinite(x)) & non_negative(weights) & positive(weights @ jnp.abs(x)) & (len(x) > 1)
     return fit._replace(status=flag(valid, Status.INVALID_INPUT, fit.status))
 
@@ -106,7 +107,9 @@ def grouped_ecf(x: Array, nodes: Array, weights: Array, group: Array, groups: in
     return lax.complex(*jnp.split(sums[:, :-1] / jnp.where(share > 0, share, 1), 2, axis=1)), share[:, 0]
 
 
-def ecf_fitter(jumps: ArrayLike, nodes: ArrayLike, exposure: Array, solver: str) -> Callable[..., Solution]:
+def ecf_fitter(
+    jumps: ArrayLike, nodes: ArrayLike, exposure: Array, **options: Any
+) -> Callable[..., Solution]:
     """The map from the output of `grouped_ecf` and a start to the fit. Refits share the work done here."""
     jumps, nodes, exposure = real(jumps), real(nodes), jnp.atleast_1d(exposure)
     angle = jnp.outer(nodes, jumps)
@@ -119,7 +122,7 @@ def ecf_fitter(jumps: ArrayLike, nodes: ArrayLike, exposure: Array, solver: str)
         weight = jnp.outer(share, real(nodes != 0) / real(nodes != 0).sum())
         first = jnp.zeros_like(jumps) if start is None else jnp.where(jumps != 0, real(start) * unit, 0)
         problem = _Problem(basis, observed, weight, exposure[:, None] / unit)
-        fit = minimize(_loss, _curvature, first, problem, solver=solver)
+        fit = minimize(_loss, _curvature, first, problem, **options)
         status = flag(positive(exposure), Status.INVALID_INPUT, fit.status)
         return fit._replace(nu=fit.nu / unit, status=status)
 

@@ -43,6 +43,7 @@ def cof(
     refinement: ArrayLike = 1,
     start: ArrayLike | None = None,
     solver: str = "gauss-newton",
+    max_steps: ArrayLike | None = None,
     length: int | None = None,
 ) -> Solution:
     """Fit jump rates by convolution. Differentiable in `counts`, `pairs` and `exposure`.
@@ -64,7 +65,7 @@ def cof(
         The number of lattice points in one step of the grid of sizes. It only divides the loss.
     start : (sizes,)
         Rates to start from; by default zeros.
-    solver
+    solver, max_steps
         As in `minimize`.
     length
         The even length of the Fourier transforms. It is needed only if `jumps`, `order` or `lowest` are
@@ -85,7 +86,7 @@ def cof(
         length = transform_length(int(lowest), int(lowest) + len(counts) - 1, np.asarray(jumps), int(order))
     if length % 2 or length < 2 * len(counts):
         raise ValueError(f"length must be even and at least {2 * len(counts)}, not {length}")
-    return _cof(counts, jumps, order, exposure, lowest, pairs, refinement, start, solver, length)
+    return _cof(counts, jumps, order, exposure, lowest, pairs, refinement, start, solver, length, max_steps)
 
 
 @jax.jit
@@ -142,6 +143,7 @@ def _cof(
     start: ArrayLike | None,
     solver: str,
     length: int,
+    max_steps: ArrayLike | None,
 ) -> Solution:
     jumps = jnp.asarray(jumps)
     highest = lowest + jnp.where(counts != 0, jnp.arange(len(counts)), 0).max()
@@ -162,7 +164,7 @@ def _cof(
     )
     # Solving for rate times exposure makes the tolerances independent of the unit of exposure.
     first = jnp.zeros(len(jumps)) if start is None else jnp.where(jumps != 0, real(start) * exposure, 0)
-    fit = minimize(_loss, _curvature, first, problem, solver=solver)
+    fit = minimize(_loss, _curvature, first, problem, solver=solver, max_steps=max_steps)
     return fit._replace(nu=fit.nu / exposure, status=flag(valid, Status.INVALID_INPUT, fit.status))
 
 
