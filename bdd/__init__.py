@@ -7,6 +7,7 @@ from bdd import estimators, priors
 from bdd._version import __version__
 from bdd.batch.run import fit_many
 from bdd.data import datasets
+from bdd.data.periods import per_period
 from bdd.data.process import increments
 from bdd.errors import ConvergenceWarning, FitWarning, InputError
 from bdd.files import read
@@ -35,6 +36,7 @@ __all__ = [
     "increments",
     "load",
     "log_pmf",
+    "per_period",
     "priors",
     "read",
     "simulate",

@@ -129,7 +129,7 @@ def test_each_series_is_differenced_alone(parse):
         (("01/01/2024", "02/01/2024", "15/01/2024"), {"dayfirst": False}, "line 4"),
         (("Jan-24", "Feb-24", "Mar-24"), {}, "line 2"),
         (("2024-01", "2024-02", "2024-03"), {"unit": "7"}, "duration"),
-        (("2024-01", "2024-02", "2024-03"), {"unit": "month"}, "duration"),
+        (("2024-01", "2024-02", "2024-03"), {"unit": "moon"}, "duration"),
         (("2024-01", "2024-02", "2024-03"), {"start": 0}, "not a date"),
     ],
 )

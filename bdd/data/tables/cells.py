@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from bdd.data.dates.text import is_date as is_date
+from bdd.data.dates.text import is_period as is_period
+
 # Spreadsheets' and statistics packages' ways to write "no value", in lower case.
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--"})
 
@@ -20,18 +23,6 @@ _NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
 _OPEN_CLASS = re.compile(
     r"(?:>=|at least) ?(?P<a>.+)|(?P<b>.+?) ?(?:\+|(?:or|and|&) (?:more|over|above|up|greater|higher))"
     r"|(?:>|more than|over|above) ?(?P<beyond>.+)",
-    re.IGNORECASE,
-)
-_MONTH = (
-    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
-)
-_DATE = re.compile(
-    rf"(?:\d{{4}}([-/.])\d\d?(?:\1\d\d?)|\d{{4}}[-/]\d\d?|\d\d?/\d{{4}}|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}"
-    rf"|(?:\d\d?[- .]*)?{_MONTH}[-. ,]*\d[\d, ]*?)(?:[T ,]+\d\d?:\d\d.*)?|\d\d?:\d\d(?::[\d.]+)?",
-    re.IGNORECASE,
-)
-_PERIOD = re.compile(
-    rf"{_MONTH}|(?:[a-z]{{1,2}}|week|month|day|year|period|quarter)?[ _.]?\d+(?:[-_/. ]?[mqw]?\d+){{0,2}}",
     re.IGNORECASE,
 )
 
@@ -94,12 +85,3 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return plain(cell).lower() in MISSING
-
-
-def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(plain(cell)) is not None
-
-
-def is_period(name: str) -> bool:
-    """Whether a column name stands for a period: '2024-01', 'Jan', 'week 3', 'X1998.01'."""
-    return is_date(name) or _PERIOD.fullmatch(plain(name)) is not None

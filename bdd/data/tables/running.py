@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bdd.data.process import increments
+from bdd.data.process import increments, unit_of
 from bdd.data.tables.cells import number, plain
 from bdd.data.tables.dates import holds_dates, read_dates
 from bdd.data.tables.options import Options
@@ -91,20 +90,10 @@ def _steps(rows: pd.DataFrame, clock: dict[str, Any]) -> pd.DataFrame:
     return rows.iloc[-len(exposure) :].assign(total=totals[-len(exposure) :], exposure=exposure)
 
 
-def _duration(unit: Any) -> pd.Timedelta:
-    text = "1D" if unit is None else unit
-    if isinstance(text, str):
-        # pandas wants a leading count, and particular spellings of days and weeks.
-        text = re.sub(r"^(?=[a-zA-Z])", "1", text.strip())
-        text = re.sub(r"(?<=[\d ])(d|w|weeks?)$", lambda match: match[0][0].upper(), text)
-    try:
-        # A bare number would count nanoseconds.
-        duration = pd.Timedelta(text) if number(str(text), ".") is None else None
-    except (TypeError, ValueError, OverflowError):
-        duration = None
-    if duration is None or not duration > pd.Timedelta(0):
+def _duration(unit: Any) -> Any:
+    if unit is not None and unit_of(unit) is None:
         raise InputError(
-            f"{option('unit', unit)} is not a fixed, positive duration. Pass one such as '1h', '7D' or "
-            "'365.25D'."
+            f"{option('unit', unit)} is not a positive duration. Pass one such as '1h', '7D', '365.25D', "
+            "or 'MS' for months."
         )
-    return duration
+    return "1D" if unit is None else unit
