@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jax.errors import TracerArrayConversionError
 from numpy.typing import NDArray
 
 from bdd.errors import InputError
@@ -95,6 +96,11 @@ def _as_array(name: str, data: Any) -> NDArray[Any]:
         return np.where(np.ma.getmaskarray(data), np.nan, data.data)
     try:
         values = np.asarray(list(data) if hasattr(data, "__next__") else data)
+    except TracerArrayConversionError as error:
+        raise InputError(
+            f"{name} is being traced by jax.jit, grad or vmap, but this call needs its values. Call it "
+            "outside, or use what can be traced: bdd.log_pmf, bdd.CompoundPoisson and bdd.estimators.core."
+        ) from error
     except ValueError as error:
         raise InputError(f"{name} has rows of unequal length. Pass one number for each row.") from error
     # NumPy turns every item of a list into text when one is; keep them apart to name the right row.
