@@ -4,11 +4,18 @@ BIN = $(VENV)/bin
 # The tests run two processes, and threads in their small matrix products only get in each other's way.
 # Files go in the order found: sorted by their number of tests, the few slow ones would come last and run alone.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+QUICK = $(PYTEST) -m "not slow" --durations 5
 
-.PHONY: demo test test-versions bench validate
+.PHONY: demo quick test test-lowest on-lowest test-versions bench validate
 
 demo: $(VENV)/has-core
 	$(BIN)/python docs/demo.py
+
+quick: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	$(QUICK)
 
 test: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -20,6 +27,13 @@ test: $(VENV)/has-dev
 # What depends on the generation of ArviZ or XLA. Run it with PYTHON and VENV set for another interpreter.
 test-versions: $(VENV)/has-dev
 	$(PYTEST) -m "arviz or xla"
+
+# The quick tests on the lowest versions that pyproject.toml allows. They get an environment of their own.
+test-lowest:
+	$(MAKE) VENV=.venv-lowest on-lowest
+
+on-lowest: $(VENV)/has-lowest
+	PYTHONPATH="$(CURDIR)" $(QUICK)
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
@@ -34,6 +48,11 @@ validate: $(VENV)/has-bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-lowest: pyproject.toml .ci/lowest.py | $(BIN)/python
+	$(BIN)/python .ci/lowest.py > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --requirement $(VENV)/lowest.txt
+	touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"

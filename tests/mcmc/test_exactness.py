@@ -13,7 +13,7 @@ import bdd
 from bdd.mcmc.diagnostics import diagnose
 from support import external
 
-pytestmark = pytest.mark.xla
+pytestmark = [pytest.mark.xla, pytest.mark.slow]
 
 LIMIT = 4.0
 TOTALS = np.array([0, 0, 0, 1, 2, 2, 3, 4, 0, 2, 0, 6])

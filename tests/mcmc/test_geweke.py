@@ -23,6 +23,8 @@ from bdd.native.loops import double_precision, one_kernel, padded
 from bdd.priors import Dirichlet, Smooth, Sparse
 from benchmarks.prior_draws import draw_prior
 
+pytestmark = pytest.mark.slow
+
 REPLICATES = 2500
 LIMIT = 4.0  # standard errors: about 20 statistics a test, so a right kernel fails once in 800 seeds
 DENSE = Sparse(a=0.3)
