@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bdd.law.counts import sum_over_counts
 from bdd.law.queries import LOG_TOLERANCE, Queries, answer, first_margin, refuse_long_sum
 from bdd.law.sizes import Sizes
 from bdd.law.tables import PLAIN_FLOOR, PLAIN_RATE, WORKING_FLOATS, Floats, Ints, Side, split
@@ -16,7 +18,12 @@ _MOST_QUERIES = WORKING_FLOATS // 8
 
 
 def log_probability(
-    totals: ArrayLike, exposure: ArrayLike, censored: ArrayLike, nu: ArrayLike, sizes: Sizes
+    totals: ArrayLike,
+    exposure: ArrayLike,
+    censored: ArrayLike,
+    nu: ArrayLike,
+    sizes: Sizes,
+    noise: Floats | None = None,
 ) -> Floats:
     """The log probability of each cell under each draw.
 
@@ -24,8 +31,11 @@ def log_probability(
     ----------
     totals, exposure, censored : (cells,)
         Checked data; one value may stand for all cells. A censored cell means "this total or more".
+        `exposure` may also differ by draw, with shape (draws, cells).
     nu : (draws, bins)
         The rate of each bin of `sizes`.
+    noise : (draws,)
+        The sd of a Gamma factor of mean 1 in each cell's rate.
 
     Returns
     -------
@@ -36,6 +46,8 @@ def log_probability(
     >>> np.exp(log_probability([0, 1], 1.0, [False, True], [[np.log(4)]], Sizes.up_to(1))).round(6).tolist()
     [[0.25, 0.75]]
     """
+    if noise is not None or np.ndim(exposure) == 2:
+        return _cell_by_cell(totals, exposure, censored, np.asarray(nu, dtype=float), sizes, noise)
     totals, exposure, censored = np.broadcast_arrays(
         np.atleast_1d(np.asarray(totals, dtype=np.int64)),
         np.asarray(exposure, dtype=float),
@@ -84,6 +96,34 @@ def mass_table(nu: ArrayLike, sizes: Sizes, exposure: float, low: int, high: int
             for draws in _slices(len(table), WORKING_FLOATS // int(up.floats(high + 1))):
                 table[draws, max(-low, 0) :] = np.exp(up[draws].log_mass(high + 1)[max(low, 0) :]).T
     return table
+
+
+def _cell_by_cell(
+    totals: Any, exposure: Any, censored: Any, nu: Floats, sizes: Sizes, noise: Floats | None
+) -> Floats:
+    """`log_probability` where no two cells need share a law."""
+    rate = nu.sum(axis=1, keepdims=True)
+    mean, totals, censored = np.broadcast_arrays(rate * exposure, totals, np.asarray(censored, dtype=bool))
+    totals, censored = totals[0].astype(np.int64), censored[0]
+    # With more events in a cell than there are cells, a recursion for each is the shorter way.
+    if noise is None and mean.max(initial=0) > len(totals) and not sizes.signed:
+        exposure = np.broadcast_to(exposure, mean.shape)
+        parts = []
+        for draws in _slices(len(nu), _MOST_QUERIES // (len(totals) * len(sizes))):
+            rates = (nu[draws, None] * exposure[draws, :, None]).reshape(-1, len(sizes))
+            copies = len(rates) // len(totals)
+            parts.append(
+                answer(
+                    rates,
+                    sizes,
+                    Queries(np.arange(len(rates)), np.tile(totals, copies), np.tile(censored, copies)),
+                )
+            )
+        return np.concatenate(parts).reshape(mean.shape)
+    share = nu / np.maximum(rate, np.finfo(float).tiny)
+    return sum_over_counts(
+        totals, censored, mean, np.zeros(len(nu)) if noise is None else noise, share, sizes
+    )[0]
 
 
 def _slices(count: int, size: int) -> Iterator[slice]:
