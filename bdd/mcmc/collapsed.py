@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,14 +15,9 @@ from bdd.mcmc.likelihood import Laws, empty_laws
 from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
+from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
 from bdd.native.loops import one_kernel, resident
 from bdd.priors.base import CurvedPrior, Prior
-
-# Warm-up raises the likelihood's power from that of this many observations, by this factor a stage.
-_EASY_SAMPLE, _COOLING = 1000, 4
-# With at most this many events the posterior is wide, and a chain forgets its start within a few sweeps.
-_FEW_EVENTS = 100
-_TRUNCATION_GOAL, _LONGEST_REACH = 1e-6, 2**17
 
 
 def sweep(
@@ -68,14 +61,9 @@ class Collapsed:
 
     def __init__(self, data: Observations, sizes: Sizes, prior: Prior) -> None:
         self.data, self.sizes, self.prior = data, sizes, prior
-        self._powers: list[float] = []
-        self._brief = (
-            not sizes.signed
-            and not data.censored.any()
-            and data.frequency @ (data.totals * 1.0) <= _FEW_EVENTS
-        )
-        self.default_tune = 30 if self._brief else 120
-        self._lay_out(reach=max(2 * int(np.abs(sizes.jumps).max()), 16))
+        self._warm_up = WarmUp(data, sizes)
+        self.default_tune = self._warm_up.default
+        self._lay_out(first_reach(sizes))
 
     def _lay_out(self, reach: int) -> None:
         self.reach = reach
@@ -84,19 +72,13 @@ class Collapsed:
         self.cost = sweep_cost(self.problem)
 
     def warm_up(self, sweeps: int) -> list[int]:
-        """Anneal a large sample, so that dispersed chains can still cross its narrow posterior."""
-        if self._brief:
-            return [sweeps]
-        cooling = max(math.ceil(math.log(self.data.n / _EASY_SAMPLE, _COOLING)), 0)
-        shares = np.array([1] + [1] * cooling + [2, 4])
-        self._powers = [_COOLING ** -float(step) for step in (cooling, *range(cooling, 0, -1))]
-        return np.diff(np.cumsum(shares) * sweeps // shares.sum(), prepend=0).tolist()
+        return self._warm_up.stages(sweeps)
 
     def adapt(self, stage: int, records: Record) -> None:
-        error = records["stats"].get("truncation_error", np.zeros(1)).mean()
-        if error > _TRUNCATION_GOAL and self.reach < _LONGEST_REACH:
-            self._lay_out(self.reach * 3 // 2 if error < 1e-2 else self.reach * 3)
-        power = self._powers[stage] if stage < len(self._powers) else 1.0
+        reach = longer_reach(self.reach, records["stats"].get("truncation_error", np.zeros(1)).mean())
+        if reach > self.reach:
+            self._lay_out(reach)
+        power = self._warm_up.power(stage)
         self.tuning = resident(tune(self.problem, self.on_device, self.prior, records, power))
 
     def start(self, state: State) -> State:

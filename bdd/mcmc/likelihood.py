@@ -36,11 +36,12 @@ def each_group(
         for sign, side in ((1, problem.up), (-1, problem.down))
         if side is not None
     ]
+    variance = None if problem.noise is None else problem.noise.variance(nu)
 
     def step(group: Array, carry: tuple[Laws, T]) -> tuple[Laws, T]:
         exposure, top = at(cells.exposure, group), at(cells.top, group)
         up, *down = (
-            panjer(law, side, nu, near, rate, exposure, top)
+            panjer(law, side, nu, near, rate, exposure, top, variance)
             for law, (side, near, rate) in zip(carry[0], sides, strict=False)
             if law is not None
         )
@@ -101,7 +102,7 @@ def each_term(
 
 
 def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tuple[Laws, Array]:
-    """The log-likelihood of `cells`; -inf where it leaves the range of float64."""
+    """The log-likelihood of `cells`, with the prior of any noise; -inf beyond the range of float64."""
     laws, value = each_term(
         laws,
         problem,
@@ -110,4 +111,6 @@ def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tup
         lambda so_far, cell, term: so_far + at(cells.weight, cell) * term,
         -problem.exposure * jnp.sum(nu),
     )
+    if problem.noise is not None:
+        value += problem.noise.log_prior(nu)
     return laws, jnp.where(jnp.isfinite(value), value, -jnp.inf)

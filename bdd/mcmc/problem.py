@@ -7,7 +7,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
@@ -35,6 +37,22 @@ class Cells(NamedTuple):
         return int(self.top.sum()) + 6 * groups + 2 * int(self.start[groups])
 
 
+class Noise(NamedTuple):
+    """A Gamma factor of mean 1 on each observation's rate, whose variance moves with nu along a line."""
+
+    base: Any
+    slope: Any  # (bins,)
+    prior_mean: Any  # of its sd, whose prior is exponential
+
+    def variance(self, nu: Array) -> Array:
+        return self.base + jnp.sum(self.slope * nu)
+
+    def log_prior(self, nu: Array) -> Array:
+        """The variance's log density; NaN where it is negative."""
+        sd = jnp.sqrt(self.variance(nu))
+        return -sd / self.prior_mean - jnp.log(sd)
+
+
 class Problem(NamedTuple):
     bins: Bins
     up: Side
@@ -42,6 +60,7 @@ class Problem(NamedTuple):
     exposure: Any  # summed over all observations
     cells: Cells
     surrogate: Cells | None  # a cheap stand-in for many distinct exposures
+    noise: Noise | None = None  # only in the surrogate of a varying rate, whose exact zeros then have cells
 
     @property
     def truncated(self) -> bool:
@@ -107,6 +126,11 @@ def _grouped(
     )
 
 
+def grid_spacing(observations: float) -> float:
+    """In log exposure. The error of interpolation varies across the posterior by sqrt(n) * spacing**4."""
+    return min(0.7, 1.5 * observations**-0.125)
+
+
 def _on_grid(
     exposure: NDArray[np.float64],
     censored: NDArray[np.bool_],
@@ -115,10 +139,9 @@ def _on_grid(
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.int64], NDArray[np.float64]]:
     """Share each cell among the three nearest exposures of a geometric grid.
 
-    The shares interpolate the log-likelihood quadratically in log exposure. Summed over n cells, the
-    error varies across the posterior by about sqrt(n) * spacing**4, which sets the spacing.
+    The shares interpolate the log-likelihood quadratically in log exposure.
     """
-    spacing = min(0.7, 1.5 * weight.sum() ** -0.125)
+    spacing = grid_spacing(weight.sum())
     position = np.log(exposure) / spacing
     node = np.rint(position).astype(np.int64)
     x = position - node

@@ -4,6 +4,10 @@ Totals are computed a block at a time. Sizes within a block's length feed the bl
 handled step by step. Larger sizes only read earlier blocks, so they are added for the whole block at
 once, and a pooled bin costs no more than a single size: it reads a running sum of q. Those sums are
 kept for each power of two and built by addition alone, so the far tail keeps its digits.
+
+With noise of `variance` v the number of events is negative binomial. Each term then gains the factor
+1 + v (z / j - 1), and d is divided by 1 + v d rate. A run of pooled sizes takes its middle j there, so
+that form is fit only for a surrogate.
 """
 
 from __future__ import annotations
@@ -89,26 +93,59 @@ def near_flows(side: Side, nu: Array) -> Array:
     return lax.fori_loop(1, end, lambda j, out: put(out, BLOCK - j, flow(side, nu, j)), jnp.zeros(BLOCK))
 
 
-def panjer(law: Law, side: Side, nu: Array, near: Array, rate: Array, exposure: Array, top: Array) -> Law:
-    """Fill `law` for the totals 0..top. `near` is `near_flows`, and `rate` the sum of this side's rates."""
+def far_inflow(sums: Array, side: Side, nu: Array, start: Array, variance: Array | None = None) -> Array:
+    """What the sizes beyond BLOCK add to the sum over j, for the block of totals from `start`."""
     stride = BLOCK + len(side.bin)
+
+    def add_run(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        run, far = state
+        first, level = at(side.run_first, run), at(side.run_level, run)
+        terms = window(sums, level * stride + BLOCK + start - first, BLOCK)
+        if variance is not None:
+            middle = first + (at(side.lengths, level) - 1) / 2
+            terms *= 1 + variance * jnp.maximum((start + jnp.arange(BLOCK)) * (1 / middle) - 1, 0)
+        return run + 1, far + flow(side, nu, first) * terms
+
+    reached = lambda state: at(side.run_first, state[0]) < start + BLOCK  # noqa: E731
+    return lax.while_loop(reached, add_run, (jnp.int64(0), jnp.zeros(BLOCK)))[1]
+
+
+def log_none(expected: Array, variance: Array | None) -> Array:
+    """The log probability of no event."""
+    return -expected if variance is None else -jnp.log1p(variance * expected) / variance
+
+
+def saturated(expected: Array, variance: Array | None) -> Array:
+    """The factor that each event brings to the probability of their number."""
+    return expected if variance is None else expected / (1 + variance * expected)
+
+
+def panjer(
+    law: Law,
+    side: Side,
+    nu: Array,
+    near: Array,
+    rate: Array,
+    exposure: Array,
+    top: Array,
+    variance: Array | None = None,
+) -> Law:
+    """Fill `law` for the totals 0..top. `near` is `near_flows`, and `rate` the sum of this side's rates."""
+    log_first = log_none(exposure * rate, variance)
+    if variance is not None:
+        exposure /= 1 + variance * exposure * rate
+        near, rising = near * (1 - variance), near * variance / jnp.arange(BLOCK, 0, -1)
 
     def fill_block(block: Array, carry: tuple[Law, Array, Array]) -> tuple[Law, Array, Array]:
         law, log_scale, last_large = carry
         start = block * BLOCK
 
-        def add_run(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            run, far = state
-            first = at(side.run_first, run)
-            sums = window(law.sums, at(side.run_level, run) * stride + BLOCK + start - first, BLOCK)
-            return run + 1, far + flow(side, nu, first) * sums
-
         def step(z: Array, sums: Array) -> Array:
-            inflow = jnp.sum(window(sums, z, BLOCK) * near) + at(far, z - start)
+            flows = near if variance is None else near + z * rising
+            inflow = jnp.sum(window(sums, z, BLOCK) * flows) + at(far, z - start)
             return put(sums, BLOCK + z, inflow * (exposure / z))
 
-        reached = lambda state: at(side.run_first, state[0]) < start + BLOCK  # noqa: E731
-        _, far = lax.while_loop(reached, add_run, (jnp.int64(0), jnp.zeros(BLOCK)))
+        far = far_inflow(law.sums, side, nu, start, variance)
         sums = lax.fori_loop(jnp.maximum(start, 1), jnp.minimum(start + BLOCK, top + 1), step, law.sums)
         mass = put_window(law.mass, start, window(sums, BLOCK + start, BLOCK))
         scales = put(law.log_scale, block, log_scale)
@@ -117,16 +154,16 @@ def panjer(law: Law, side: Side, nu: Array, near: Array, rate: Array, exposure: 
         plain = None if law.plain is None else put_window(law.plain, start, values * jnp.exp(log_scale))
         sums, log_scale, last_large = when(
             start + BLOCK <= top,
-            lambda c: _rescale(_extend_sums(c[0], side, start), c[1], c[2], jnp.max(values), start, side),
+            lambda c: _rescale(extend_sums(c[0], side, start), c[1], c[2], jnp.max(values), start, side),
             (sums, log_scale, last_large),
         )
         return Law(mass, scales, sums, plain), log_scale, last_large
 
-    start = (law._replace(sums=put(law.sums, BLOCK, 1.0)), -exposure * rate, jnp.int64(0))
+    start = (law._replace(sums=put(law.sums, BLOCK, 1.0)), log_first, jnp.int64(0))
     return lax.fori_loop(0, (top >> 4) + 1, fill_block, start)[0]
 
 
-def _extend_sums(sums: Array, side: Side, start: Array) -> Array:
+def extend_sums(sums: Array, side: Side, start: Array) -> Array:
     """Bring the running sums up to the end of this block: each is two of half its length."""
     stride = BLOCK + len(side.bin)
 

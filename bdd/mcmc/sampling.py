@@ -15,6 +15,9 @@ from bdd.mcmc.driver import USUAL_DRAWS, Stop, open_chains, run_chains
 from bdd.mcmc.settings import KERNELS, Settings, choose_sizes
 from bdd.mcmc.start import starting_states
 from bdd.native.loops import double_precision
+from bdd.rates.design import Design
+
+_OF_THE_RATE = ("coefficient", "scale", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,9 @@ class Draws:
     """Posterior draws. Arrays have shape (chain, draw), or (chain, draw, bins) for what each size has."""
 
     sizes: Sizes
-    variables: dict[str, Floats]  # "nu", "rate", "jump_prob" and the prior's hyperparameters
+    # "nu", "rate", "jump_prob" and the prior's hyperparameters. A design adds "coefficient" (chain, draw,
+    # columns), "scale" (chain, draw, learned blocks) and, with noise, its sd "noise".
+    variables: dict[str, Floats]
     stats: dict[str, Floats]
     diagnostics: Diagnostics  # of `monitored`
     start: str  # the estimate around which the chains started
@@ -34,6 +39,15 @@ class Draws:
     def converged(self) -> bool:
         return bool(self.diagnostics.passed.all())
 
+    @property
+    def names(self) -> list[str]:
+        """Of the `monitored` quantities."""
+        names = ["rate", *(f"nu[{label}]" for label in self.sizes.labels)]
+        for name in _OF_THE_RATE:
+            if (x := self.variables.get(name)) is not None:
+                names += [name] if x.ndim == 2 else [f"{name}[{k}]" for k in range(x.shape[2])]
+        return names
+
     def __len__(self) -> int:
         return self.variables["rate"].size
 
@@ -42,16 +56,27 @@ class Draws:
         return self.variables[name].reshape(len(self), *self.variables[name].shape[2:])
 
 
-def monitored(nu: Floats) -> Floats:
-    """The rate and every nu, side by side: what must converge, and what a summary lists."""
-    return np.concatenate([nu.sum(axis=-1, keepdims=True), nu], axis=-1)
+def monitored(nu: Floats, **variables: Floats) -> Floats:
+    """What must converge, side by side: the rate, every nu, and any coefficients, scales and noise."""
+    rest = [np.atleast_3d(variables[name]) for name in _OF_THE_RATE if name in variables]
+    return np.concatenate([nu.sum(axis=-1, keepdims=True), nu, *rest], axis=-1)
 
 
-def prepare(data: Observations, settings: Settings) -> tuple[Sizes, Kernel, list[State], str]:
+def prepare(
+    data: Observations, settings: Settings, design: Design | None = None
+) -> tuple[Sizes, Kernel, list[State], str]:
     """The sizes, the kernel, a starting state for each chain, and the name of the estimate behind those."""
     sizes = choose_sizes(data, settings)
     with double_precision():
-        kernel = KERNELS[settings.kernel](data, sizes, settings.prior)
+        if design is None:
+            kernel = KERNELS[settings.kernel](data, sizes, settings.prior)
+        elif settings.kernel != "collapsed":
+            raise InputError(f"rate cannot be combined with kernel={settings.kernel!r}. Leave kernel unset.")
+        else:
+            from bdd.mcmc.varying.kernel import Varying
+
+            kernel = varying = Varying(data, sizes, settings.prior, design)
+            data = varying.levelled
         states, start = starting_states(data, sizes, settings)
         return sizes, kernel, [kernel.start(state) for state in states], start
 
@@ -60,28 +85,38 @@ def sample(
     data: Observations,
     settings: Settings,
     *,
+    design: Design | None = None,
     progressbar: bool = False,
     threads: bool = True,
     first_look: int = USUAL_DRAWS,
 ) -> Draws:
     """Run the chains. `threads` and `progressbar` do not affect the draws."""
-    sizes, kernel, states, start = prepare(data, settings)
+    sizes, kernel, states, start = prepare(data, settings, design)
     bins, unit = len(sizes), data.mean_exposure
 
-    def rates(records: Record) -> Floats:
+    def unknowns(records: Record) -> dict[str, Floats]:
         if np.isnan(records["stats"]["events"]).any():
             raise InputError(
                 f"With sizes {sizes.first[0]} to {sizes.last[-1]}, some total is too improbable to compute. "
                 "Allow larger sizes with max_jump or min_jump, or check the most extreme totals."
             )
-        return np.exp(records["log_nu"][..., :bins]) / unit
+        found = {"nu": np.exp(records["log_nu"][..., :bins]) / unit}
+        if design is not None:
+            own = records["hyper"]["rate"]
+            found |= own | {"coefficient": own["coefficient"][..., : design.matrix.shape[1]].copy()}
+            found["scale"] = own["scale"][..., : sum(block.learned for block in design.blocks)].copy()
+        return found
 
     with open_chains(kernel, states, progressbar, threads) as chains:
-        run = run_chains(chains, lambda r: monitored(rates(r)), settings.draws, settings.tune, first_look)
-    nu, log_nu = rates(run.records), run.records["log_nu"][..., :bins]
+        run = run_chains(
+            chains, lambda r: monitored(**unknowns(r)), settings.draws, settings.tune, first_look
+        )
+    variables, log_nu = unknowns(run.records), run.records["log_nu"][..., :bins]
     share = np.exp(log_nu - log_nu.max(axis=-1, keepdims=True))
-    variables = {"nu": nu, "rate": nu.sum(axis=-1), "jump_prob": share / share.sum(axis=-1, keepdims=True)}
     variables |= {
-        name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in run.records["hyper"].items()
+        "rate": variables["nu"].sum(axis=-1),
+        "jump_prob": share / share.sum(axis=-1, keepdims=True),
     }
+    hyper = run.records["hyper"] if design is None else run.records["hyper"]["sizes"]
+    variables |= {name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in hyper.items()}
     return Draws(sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -19,12 +21,24 @@ _ENTRIES = 2048
 _SPIKED = 0.1  # the Gamma shape below which a prior switches sizes off
 
 
-def tune(problem: Problem, on_device: Problem, prior: Prior, records: Record, power: float) -> Tuning:
-    """Proposals for a posterior like the draws in `records`, with the likelihood raised to `power`."""
+def tune(
+    problem: Problem,
+    on_device: Problem,
+    prior: Prior,
+    records: Record,
+    power: float,
+    rest: float | None = None,
+    stiffness: Floats | float = 0.0,
+) -> Tuning:
+    """Proposals for a posterior like the draws in `records`, with the likelihood raised to `power`.
+
+    `rest` is the cost of a sweep without its moves, and `stiffness` adds to the information about nu.
+    """
     bins, room = int(problem.bins.used), len(problem.bins.size)
     nu = np.exp(records["log_nu"][:, :bins])
     anchor = nu.mean(axis=0)
     gradient, information = (power * part for part in _derivatives(problem, on_device, anchor))
+    information += stiffness
     bends = None
     if isinstance(prior, CurvedPrior):
         slopes = np.array(prior.basis(problem.bins.size[:bins], records["hyper"], np)) * anchor
@@ -42,12 +56,19 @@ def tune(problem: Problem, on_device: Problem, prior: Prior, records: Record, po
     threshold = 1 / np.sqrt(np.diag(information))
     pull = padded(gradient + information @ anchor, room)
     geometry = Geometry(matrix, pull, padded(threshold, room, 1), np.float64(one_event))
-    return Tuning(geometry, _schedule(problem, (nu > threshold).mean(axis=0)), np.float64(power), bends)
+    length = _sweep_length(problem, _gibbs_cost(problem) if rest is None else rest)
+    schedule = _schedule(problem, (nu > threshold).mean(axis=0), length)
+    return Tuning(geometry, schedule, np.float64(power), bends)
 
 
 def sweep_cost(problem: Problem) -> float:
     """Rough nanoseconds for a sweep."""
-    return _sweep_length(problem) * 0.6 * _move_cost(problem) + _gibbs_cost(problem)
+    rest = _gibbs_cost(problem)
+    return moves_cost(problem, _sweep_length(problem, rest)) + rest
+
+
+def moves_cost(problem: Problem, length: int) -> float:
+    return length * 0.6 * _move_cost(problem)
 
 
 def _step_cost(problem: Problem) -> float:
@@ -63,10 +84,10 @@ def _gibbs_cost(problem: Problem) -> float:
     return 400 * int(problem.bins.used) + 6 * _step_cost(problem) * problem.cells.steps
 
 
-def _sweep_length(problem: Problem) -> int:
+def _sweep_length(problem: Problem, rest: float) -> int:
     """Enough moves to visit every size, and more where the rest of a sweep is dear."""
     least = min(3 * int(problem.bins.used), 32 + int(problem.bins.used))
-    return int(np.clip(2 * _gibbs_cost(problem) / _move_cost(problem), least, 100 * least))
+    return int(np.clip(2 * rest / _move_cost(problem), least, 100 * least))
 
 
 @one_kernel
@@ -86,8 +107,17 @@ def _nudged_terms(problem: Problem, nu: Array, nudge: Array) -> Array:
     return lax.fori_loop(0, problem.bins.used + 1, row, start)[1].reshape(bins + 1, -1)
 
 
-def _derivatives(problem: Problem, on_device: Problem, nu: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihood's gradient and the outer product of its scores, by finite differences."""
+class Scores(NamedTuple):
+    """For each cell on which moves are tried."""
+
+    terms: Floats  # as in `likelihood.each_term`
+    gains: Floats  # (bins, cells) their derivatives in nu; less `exposure`, the scores
+    weight: Floats
+    exposure: Floats
+
+
+def scores(problem: Problem, on_device: Problem, nu: Floats) -> Scores:
+    """By finite differences."""
     cells = problem.screen
     groups = int(cells.groups)
     count = int(cells.start[groups])
@@ -96,16 +126,21 @@ def _derivatives(problem: Problem, on_device: Problem, nu: Floats) -> tuple[Floa
     with np.errstate(invalid="ignore"):
         gains = (terms[: len(nu)] - terms[-1]) / nudge
     gains[~np.isfinite(gains)] = 0
-    weight = cells.weight[:count]
     exposure = np.repeat(cells.exposure[:groups], np.diff(cells.start[: groups + 1]))
-    scores = gains - exposure
+    return Scores(terms[-1], gains, cells.weight[:count], exposure)
+
+
+def _derivatives(problem: Problem, on_device: Problem, nu: Floats) -> tuple[Floats, Floats]:
+    """The log-likelihood's gradient and the outer product of its scores."""
+    _, gains, weight, exposure = scores(problem, on_device, nu)
+    score = gains - exposure
     # Exact zeros have no cell. Each has the score -exposure for every size, taken here to be the mean.
     zeros = max(problem.exposure - weight @ exposure, 0.0)
-    information = np.einsum("ic,jc->ij", scores * np.maximum(weight, 0), scores) + zeros
+    information = np.einsum("ic,jc->ij", score * np.maximum(weight, 0), score) + zeros
     return gains @ weight - problem.exposure, information
 
 
-def _schedule(problem: Problem, on: Floats) -> Schedule:
+def _schedule(problem: Problem, on: Floats, length: int) -> Schedule:
     """Pick the moves equally often. Favour sizes that are only sometimes on, and neighbours of one sign."""
     doubt, size = np.sqrt(on * (1 - on)), problem.bins.size
     first, second = np.nonzero(np.tri(len(on), dtype=bool).T)
@@ -116,4 +151,4 @@ def _schedule(problem: Problem, on: Floats) -> Schedule:
     cumulative = np.cumsum([weight / max(weight.sum(), 1e-300) for weight in weights])
     picks = np.searchsorted(cumulative, (np.arange(_ENTRIES) + 0.5) * (cumulative[-1] / _ENTRIES))
     move, which = np.divmod(picks, len(first))
-    return Schedule(move, first[which], second[which], np.int64(_sweep_length(problem)))
+    return Schedule(move, first[which], second[which], np.int64(length))

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+NOISE_SCALE = 0.5  # the mean of the exponential prior on the noise's sd
+
 
 @dataclass(frozen=True, eq=False)
 class Block:

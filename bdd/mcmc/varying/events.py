@@ -1,0 +1,130 @@
+"""Exact imputation from the table: each row's number of events, its noise, and then the events' sizes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bdd.mcmc.recursion import flow, saturated
+from bdd.mcmc.varying.table import Model, Table, each_row, most_events
+from bdd.native.loops import add, at, put, when
+from bdd.native.variates import log_gamma, multinomial
+
+
+class Events(NamedTuple):
+    rng: Array
+    waiting: Array  # (outcomes * events,) observations by outcome and number of events; zero between sweeps
+    number: Array  # (rows,) of events in all of a row's observations
+    chances: Array  # (events,) work space
+
+
+def draw_numbers(
+    rng: Array, waiting: Array, table: Table, model: Model, expected: Array, variance: Array | None
+) -> Events:
+    """Draw how many events each observation holds."""
+    room, argument = len(model.events), saturated(expected, variance)
+
+    def of_outcome(outcome: Array, events: Events) -> Events:
+        unit = 1 / saturated(at(table.reference, outcome), variance)
+        degree = jnp.minimum(most_events(model, outcome), table.depth)
+
+        def of_row(i: Array, events: Events) -> Events:
+            x = at(argument, i) * unit
+
+            def weigh(r: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+                power, total, chances = carry
+                term = power * at(table.joint, outcome * room + r)
+                return power * x, total + term, put(chances, r, term)
+
+            def record(tally: tuple[Array, Array], r: Array, observations: Array) -> tuple[Array, Array]:
+                return add(tally[0], outcome * room + r, observations), tally[1] + r * observations
+
+            _, total, chances = lax.fori_loop(1, degree + 1, weigh, (x, jnp.float64(0), events.chances))
+            tally, weight = (events.waiting, jnp.float64(0)), at(model.rows.weight, i)
+            rng, (waiting, number) = multinomial(
+                events.rng, weight, (1, degree), lambda r: at(chances, r) / total, record, tally
+            )
+            return Events(rng, waiting, put(events.number, i, number), chances)
+
+        return each_row(model, outcome, of_row, events)
+
+    start = Events(rng, waiting, jnp.zeros_like(expected), jnp.zeros(room))
+    return lax.fori_loop(1, model.rows.outcomes.count, of_outcome, start)
+
+
+def draw_exposure(
+    rng: Array, model: Model, effective: Array, rate: Array, variance: Array | None, number: Array
+) -> tuple[Array, Array]:
+    """The summed effective exposure, with each observation's noise drawn given its number of events."""
+    weight = model.rows.weight
+    if variance is None:
+        return rng, model.rows.weighted(effective)
+
+    def of_row(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def draw(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            rng, log = log_gamma(carry[0], at(weight, i) / variance + at(number, i))
+            return rng, carry[1] + jnp.exp(log) * at(effective, i) / (1 / variance + rate * at(effective, i))
+
+        return when(at(weight, i) > 0, draw, carry)
+
+    return lax.fori_loop(0, model.rows.count, of_row, (rng, jnp.float64(0)))
+
+
+def draw_sizes(
+    rng: Array, waiting: Array, table: Table, model: Model, log_nu: Array
+) -> tuple[Array, Array, Array]:
+    """Peel one jump off every waiting observation, from the most events down. Returns the jumps in each bin.
+
+    Of r events that sum to z, the next is j with probability r j g_j C[r - 1, z - j] / (z C[r, z]).
+    """
+    outcomes, side, length, law = model.rows.outcomes, model.side, len(model.side.bin), jax.nn.softmax(log_nu)
+
+    def with_events(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        r = table.depth - step
+
+        def mass(events: Array, z: Array) -> Array:
+            return at(table.mass, events * length + z)
+
+        def enter(outcome: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            rng, waiting, queue = carry
+            place, total = outcome * len(model.events) + r, at(outcomes.total, outcome)
+
+            def draw_totals(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+                rng, waiting, queue = carry
+                last = jnp.where(outcome < outcomes.exact, total, model.top)
+                tail = lax.fori_loop(total, last + 1, lambda z, tail: tail + mass(r, z), jnp.float64(0))
+                rng, queue = multinomial(
+                    rng, at(waiting, place), (total, last), lambda z: mass(r, z) / tail, add, queue
+                )
+                return rng, waiting, queue
+
+            if model.reach is None:
+                return rng, put(waiting, place, 0.0), add(queue, total, at(waiting, place))
+            rng, waiting, queue = when(at(waiting, place) > 0, draw_totals, carry)
+            return rng, put(waiting, place, 0.0), queue
+
+        def peel(z: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            rng, counts, queue = carry
+
+            def probability(size: Array) -> Array:
+                return r / z * flow(side, law, size) * (mass(r - 1, z - size) / mass(r, z))
+
+            def record(tally: tuple[Array, Array], size: Array, observations: Array) -> tuple[Array, Array]:
+                return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
+
+            sizes = (1, jnp.minimum(z, side.largest))
+            rng, (counts, queue) = multinomial(rng, at(queue, z), sizes, probability, record, (counts, queue))
+            return rng, counts, put(queue, z, 0.0)
+
+        rng, waiting, counts, queue = carry
+        rng, waiting, queue = lax.fori_loop(1, outcomes.count, enter, (rng, waiting, queue))
+        # Upwards, so that what is left of a total joins the queue behind the scan, for the next r.
+        rng, counts, queue = lax.fori_loop(r, model.top + 1, peel, (rng, counts, queue))
+        return rng, waiting, counts, queue
+
+    return lax.fori_loop(0, table.depth, with_events, (rng, waiting, jnp.zeros_like(law), jnp.zeros(length)))[
+        :3
+    ]

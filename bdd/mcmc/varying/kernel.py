@@ -1,0 +1,147 @@
+"""The kernel for a varying rate: its layout, its starting points and what it learns in warm-up."""
+
+from __future__ import annotations
+
+import jax
+import numpy as np
+
+from bdd.data.observations import Observations, observe
+from bdd.errors import InputError
+from bdd.law.sizes import Sizes
+from bdd.mcmc.chain import Record, State, Team
+from bdd.mcmc.problem import Problem, bins_of, grid_spacing
+from bdd.mcmc.recursion import side_of
+from bdd.mcmc.tuning import moves_cost, tune
+from bdd.mcmc.varying.approximation import Approximator, coefficient_room, first_guess, scale_room
+from bdd.mcmc.varying.grid import Grid
+from bdd.mcmc.varying.noise import find_ridge
+from bdd.mcmc.varying.rows import Distinct
+from bdd.mcmc.varying.sweep import Proposals, advance, survey
+from bdd.mcmc.varying.table import Model
+from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
+from bdd.native.loops import bucket, padded, resident
+from bdd.priors.base import Prior
+from bdd.rates.design import NOISE_SCALE, Design
+
+_USUAL_TABLE, _LARGEST_TABLE = 2**20, 2**24  # entries
+_SURVEYED = 32  # draws behind each approximation
+_FIRST_STEP, _LEARNING = 0.8, (0.7, 0.25)  # how fast the step adapts: at first, and in the last stage
+_FAITHFUL, _FINEST = (
+    0.85,
+    0.05,
+)  # the surrogate's acceptance rate below which the grid is refined, and its limit
+
+
+class Varying:
+    """Implements `Kernel`. A state's `hyper` has the prior's under "sizes", the design's under "rate"."""
+
+    def __init__(self, data: Observations, sizes: Sizes, prior: Prior, design: Design) -> None:
+        if sizes.signed:
+            raise InputError(
+                "rate cannot be combined with a negative min_jump. Fit a steady rate, or one sign."
+            )
+        self.sizes, self.prior, self.design = sizes, prior, design
+        self.rows = rows = Distinct.of(data, design.matrix)
+        self._approximate = Approximator(rows, design.blocks)
+        self._guess = first_guess(self._approximate)
+        self._effective = rows.effective(self._guess.draw()[1])
+        # The same data as a steady fit would see them if the first guess were right.
+        self.levelled = observe(
+            rows.total, self._effective * data.mean_exposure, rows.frequency, rows.censored
+        )
+        self._warm_up, self._stages = WarmUp(data, sizes), 0
+        self.default_tune = self._warm_up.default
+        self._spacing, self._padded = grid_spacing(data.n), resident(rows.padded())
+        self._lay_out(first_reach(sizes), depth=0)
+
+    def _lay_out(self, reach: int, depth: int) -> None:
+        rows, self.reach = self.rows, reach
+        censored = rows.censored & (rows.total > 0)
+        top = int((rows.total + reach * censored).max())
+        length = bucket(max(top, int(self.sizes.last[-1])) + 1, 128)
+        depth = min(max(depth, _USUAL_TABLE // length), length)
+        if depth * length > _LARGEST_TABLE:
+            raise InputError(
+                f"rate cannot be combined with totals up to {top:,} that each sum over {depth // 4:,} "
+                "events. Use shorter periods, count in a coarser unit, or fit a steady rate."
+            )
+        side, beyond = side_of(self.sizes, 1, length), np.int64(reach) if censored.any() else None
+        self.model = Model(self._padded, bins_of(self.sizes), side, np.int64(top), beyond, np.arange(depth))
+
+    def start(self, state: State) -> State:
+        rng, blocks = np.random.default_rng(int(state.rng)), self.design.blocks
+        scale, mean, deviation = self._guess.draw(rng)
+        # Where the data only bound a rate from above, the approximation is far too wide on that side.
+        coefficient = mean + deviation / max(np.ptp(self.rows.matrix @ deviation) / 2, 1)
+        own = {"coefficient": padded(coefficient, coefficient_room(blocks))}
+        own["scale"] = padded(scale, scale_room(blocks), 1)
+        if self.design.noise:
+            own["noise"] = np.array(NOISE_SCALE * rng.uniform(0.1, 1))
+        return state._replace(hyper={"sizes": state.hyper, "rate": own}, latent=np.float64(_FIRST_STEP))
+
+    def warm_up(self, sweeps: int) -> list[int]:
+        stages = self._warm_up.stages(sweeps)
+        self._stages = len(stages)
+        return stages
+
+    def adapt(self, stage: int, records: Record) -> None:
+        self._make_room(records)
+        if records["stats"].get("surrogate_acceptance_rate", np.ones(1)).mean() < _FAITHFUL:
+            self._spacing = max(0.7 * self._spacing, _FINEST)
+        own, power = records["hyper"]["rate"], self._warm_up.power(stage)
+        grid = Grid.up_to(self._effective.max(), self._spacing)
+        draws = min(len(records["log_nu"]), _SURVEYED)
+        picks = np.resize(np.linspace(0, len(records["log_nu"]) - 1, draws).astype(int), _SURVEYED)
+        picked = jax.tree.map(lambda x: x[picks], (records["log_nu"], own))
+        means, depth, problem = jax.tree.map(np.asarray, survey(self.model, grid, *picked, np.int64(draws)))
+        effective, score, information = means[:, : len(self._effective)]
+
+        # The chains' starting rates are too rough to improve on the first guess.
+        if stage > 0 and np.isfinite(means).all():
+            coefficient = picked[1]["coefficient"][:draws, : self.rows.matrix.shape[1]].mean(axis=0)
+            weight = np.maximum(information, 1e-3 * self.rows.share * max(information.sum(), 1e-3))
+            self._guess, self._effective = self._approximate(coefficient, effective, score, weight), effective
+        frame = self._guess.frame()
+
+        ridge, stiffness = None, np.zeros(())
+        if self.design.noise:
+            nu = np.exp(records["log_nu"]).mean(axis=0)
+            ridge, stiffness = find_ridge(problem, nu[: len(self.sizes)], own["noise"] ** 2, power)
+            problem = problem._replace(noise=ridge.through(nu, np.mean(own["noise"] ** 2)))
+        rest = self._cost(problem, int(depth), int(frame.basis.start[-1] + frame.coupling.start[-1]), records)
+        moves = tune(
+            problem,
+            problem,
+            self.prior,
+            records | {"hyper": records["hyper"]["sizes"]},
+            power,
+            rest,
+            stiffness,
+        )
+        self.cost = rest + moves_cost(problem, int(moves.schedule.length))
+        learning = 0.0 if stage >= self._stages else _LEARNING[stage > 0 and stage == self._stages - 1]
+        self.proposals = resident(Proposals(moves, grid, frame, ridge, np.float64(learning)))
+
+    def _make_room(self, records: Record) -> None:
+        """Extend the table where it was too small for the latest draws, or looks so for the next."""
+        errors = records["stats"].get("truncation_error", np.zeros(1))
+        events = np.exp(records["log_nu"]).sum(axis=1).max() * self._effective.max()
+        depth, reach = max(len(self.model.events), bucket(int(2 * events), 1)), self.reach
+        if (errors == 1).any():
+            depth = max(depth, 2 * len(self.model.events))
+        if self.model.reach is not None:
+            reach = longer_reach(reach, errors.mean())
+        if reach > self.reach or depth > len(self.model.events):
+            self._lay_out(reach, depth)
+
+    def _cost(self, problem: Problem, depth: int, mapped: int, records: Record) -> float:
+        """Rough nanoseconds for all of a sweep but the moves on the surrogate."""
+        rows, steps = self.rows, records["stats"].get("n_steps", np.ones(1)).mean()
+        terms = np.where(rows.censored, depth, np.minimum(rows.total, depth))
+        likelihood = 5 * len(terms) + 10 * np.count_nonzero(terms) + 1.5 * terms.sum()
+        table = depth * (int(self.model.top) + 16) * (2 + len(self.model.side.lengths) + len(self.sizes) / 8)
+        gradient = likelihood + 2 * (rows.matrix.nnz + mapped) + 1000
+        return float((steps + 1.5) * gradient + 6 * likelihood + 3 * table + 400 * len(self.sizes))
+
+    def advance(self, team: Team, draws: int, thin: int) -> tuple[Team, Record]:
+        return advance(team, self.model, self.proposals, np.int64(draws), np.int64(thin), prior=self.prior)
