@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from bdd.batch.dispatch import Dispatch
+from bdd.batch.periods import Timing
 from bdd.batch.series import Panel, split
 from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result
+from bdd.data.dates.tally import Request
 from bdd.data.scalars import probability
 from bdd.errors import FitWarning, InputError, standard_errstate
 from bdd.mcmc.driver import progress_bar
@@ -41,6 +43,12 @@ def fit_many(
     *,
     frequency: Any = None,
     censored: Any = None,
+    time: Any = None,
+    period: Any = None,
+    start: Any = None,
+    end: Any = None,
+    closed: Any = None,
+    dayfirst: bool | None = None,
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
@@ -66,6 +74,10 @@ def fit_many(
         The column of totals, or for a wide table the list of its period columns.
     exposure, frequency, censored
         Column names. Columns of these very names are used unasked.
+    time, period, start, end, closed, dayfirst
+        Any of the first five sums dated rows into periods, the empty ones too, as `bdd.per_period` does. The
+        period is by default the spacing of the dates, and without a column of totals the rows are counted.
+        ``period="row"`` takes the rows as they are, whatever their dates.
     executor
         Any `concurrent.futures.Executor`, such as ``client.get_executor(pure=False)`` from Dask. By
         default, threads on all cores.
@@ -87,7 +99,8 @@ def fit_many(
     DataFrame
         A row for each series and quantity, sorted by key: the `by` columns, ``quantity``, the columns of
         `Posterior.summary`, and ``status``. That is ``"ok"``, or ``"warning: ..."``, ``"not converged: ..."``
-        or ``"error: ..."`` with the reason. ``attrs["seed"]`` repeats the run.
+        or ``"error: ..."`` with the reason. ``attrs["seed"]`` repeats the run, and ``attrs["notes"]``
+        says what was decided about the dates.
 
     Raises
     ------
@@ -101,7 +114,8 @@ def fit_many(
     >>> table[["part", "quantity", "status"]].values.tolist()[:3]
     [['a', 'rate', 'ok'], ['a', 'nu[1]', 'ok'], ['b', 'rate', 'ok']]
     """
-    panel = split(frame, by, total, exposure=exposure, frequency=frequency, censored=censored)
+    timing = Timing(time, Request(period, start, end, closed), dayfirst)
+    panel = split(frame, by, total, timing, exposure=exposure, frequency=frequency, censored=censored)
     for name in set(panel.keys) & set(_OWN_COLUMNS):
         raise InputError(f"by={name!r} has the name of a column of the result. Rename it.")
     if executor is not None and not isinstance(executor, Executor):
@@ -123,10 +137,11 @@ def fit_many(
     job = Job(settings, probability(prob), *checked_forecast(predict, quantiles))
     if store:
         store.claim(panel.digest(), job)
+    _warn_of_doubts(panel)
     ordered = _fit_missing(panel, job, executor, store, progressbar)
     _warn_of_failures(ordered)
     table = _table(panel, ordered)
-    table.attrs["seed"] = settings.seed
+    table.attrs = {"seed": settings.seed, "notes": list(panel.notes)}
     return table
 
 
@@ -170,6 +185,17 @@ def _batches(panel: Panel, done: dict[int, Result]) -> Iterator[np.ndarray]:
     order = order[~np.isin(order, list(done))]
     size = min(_BATCH_SERIES, math.ceil(len(panel) / _FEWEST_BATCHES))
     return (order[start : start + size] for start in range(0, len(order), size))
+
+
+def _warn_of_doubts(panel: Panel) -> None:
+    if doubted := [position for position, doubts in enumerate(panel.doubts) if doubts]:
+        key = ", ".join(map(str, panel.keys.iloc[doubted[0]]))
+        warnings.warn(
+            f"Of {len(panel):,} series, {len(doubted):,} may be misread, as the status column says. "
+            f"For {key}: {' '.join(panel.doubts[doubted[0]])}",
+            FitWarning,
+            stacklevel=4,
+        )
 
 
 def _warn_of_failures(results: list[Result]) -> None:

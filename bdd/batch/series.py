@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bdd.batch.periods import Rows, Timing, in_time
+from bdd.data.dates.table import uncounted
+from bdd.data.periods import named_column
 from bdd.errors import InputError
 
 
@@ -21,7 +24,9 @@ class Panel:
 
     keys: pd.DataFrame  # a row for each series
     edges: NDArray[np.int64]  # (series + 1,) where each one's rows begin
-    rows: pd.DataFrame  # total, and any of exposure, frequency and censored; indexed as the user knows them
+    rows: pd.DataFrame  # total, and any of exposure, frequency, censored and time; indexed as the user knows
+    doubts: list[tuple[str, ...]]  # for each series
+    notes: tuple[str, ...] = ()  # on the table as a whole
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -31,7 +36,8 @@ class Panel:
         lengths = self.edges[positions + 1] - self.edges[positions]
         edges = np.append(0, np.cumsum(lengths))
         rows = np.repeat(self.edges[positions] - edges[:-1], lengths) + np.arange(edges[-1])
-        return Panel(_compact(self.keys.iloc[positions]), edges, _compact(self.rows.iloc[rows]))
+        doubts = [self.doubts[position] for position in positions]
+        return Panel(_compact(self.keys.iloc[positions]), edges, _compact(self.rows.iloc[rows]), doubts)
 
     def names(self) -> list[str]:
         """Each key as text, the same whether a part number was read as a number or as text."""
@@ -52,8 +58,9 @@ class Panel:
 
     def digest(self) -> str:
         """A fingerprint of the keys and the values, whatever their number type."""
-        digest = hashlib.sha256(json.dumps([self.names(), self.edges.tolist(), list(self.rows)]).encode())
-        for _, values in self.rows.items():
+        rows = self.rows.drop(columns="time", errors="ignore")  # a steady rate does not depend on them
+        digest = hashlib.sha256(json.dumps([self.names(), self.edges.tolist(), list(rows)]).encode())
+        for _, values in rows.items():
             numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
             blank = np.isnan(numbers)
             digest.update(np.where(blank, -np.inf, numbers).astype("<f8").tobytes())
@@ -61,7 +68,7 @@ class Panel:
         return digest.hexdigest()
 
 
-def split(frame: Any, by: Any, total: Any, **optional: Any) -> Panel:
+def split(frame: Any, by: Any, total: Any, timing: Timing | None = None, **optional: Any) -> Panel:
     """Group `frame` by the columns `by`. A list as `total` names a wide table's periods.
 
     `optional` maps exposure, frequency and censored to a column name. None takes the column of that very
@@ -74,30 +81,42 @@ def split(frame: Any, by: Any, total: Any, **optional: Any) -> Panel:
     by = _as_list(by)
     if not by or len(set(by)) < len(by):
         raise InputError(f"by={by!r} is not allowed. Name the columns that tell series apart, each once.")
-    keys = pd.DataFrame({name: _column(frame, "by", name) for name in by})
+    keys = pd.DataFrame({name: named_column(frame, "by", name) for name in by})
     chosen = {role: role if name is None else name for role, name in optional.items()}
     others = {
-        role: _column(frame, role, name)
+        role: named_column(frame, role, name)
         for role, name in chosen.items()
         if optional[role] is not None or name in frame
     }
     series = keys.reset_index(drop=True).groupby(by, dropna=False, observed=True).ngroup().to_numpy()
+    timing, periods, unused = timing or Timing(), [], []
     if pd.api.types.is_list_like(total):
         periods = _as_list(total)
         if not periods:
             raise InputError("total is an empty list. Name the columns that hold the periods.")
         _refuse_repeated_keys(keys, series)
-        values = np.column_stack([_column(frame, "total", name).to_numpy() for name in periods]).ravel()
+        values = np.column_stack([named_column(frame, "total", name).to_numpy() for name in periods]).ravel()
         index = pd.Index(np.tile(np.array(periods, dtype=object), len(frame)), name="column")
         others = {role: column.repeat(len(periods)) for role, column in others.items()}
         rows = pd.DataFrame({"total": values} | {role: c.array for role, c in others.items()}, index)
         owner = series.repeat(len(periods))
     else:
-        columns = {"total": _column(frame, "total", total)} | others
+        if timing.asked and isinstance(total, str) and total == "total" and total not in frame:
+            total, unused = None, [n for n in frame.select_dtypes("number") if n not in (*by, timing.time)]
+        hint = " For a wide table, pass the list of its period columns."
+        counted = total is None and timing.asked
+        columns = others if counted else {"total": named_column(frame, "total", total, hint)} | others
         rows, owner = pd.DataFrame({role: c.array for role, c in columns.items()}, frame.index), series
+    dated = in_time(Rows(rows, owner), frame, timing, [*by, *_as_list(total)], periods)
     first = np.unique(series, return_index=True)[1]
-    edges = np.append(0, np.cumsum(np.bincount(owner)))
-    return Panel(keys.iloc[first].reset_index(drop=True), edges, rows.iloc[np.argsort(owner, kind="stable")])
+    shared = [uncounted(unused, "None")] if unused else []
+    return Panel(
+        keys.iloc[first].reset_index(drop=True),
+        np.append(0, np.cumsum(np.bincount(dated.owner))),
+        dated.values.iloc[np.argsort(dated.owner, kind="stable")],
+        [(*shared, *dated.doubts.get(position, ())) for position in range(len(first))],
+        tuple(dated.notes),
+    )
 
 
 def _compact(part: pd.DataFrame) -> pd.DataFrame:
@@ -114,20 +133,6 @@ def _compact(part: pd.DataFrame) -> pd.DataFrame:
 
 def _as_list(names: Any) -> list[Hashable]:
     return list(names) if pd.api.types.is_list_like(names) else [] if names is None else [names]
-
-
-def _column(frame: pd.DataFrame, role: str, name: Any) -> pd.Series:
-    """A column or an index level."""
-    matches = list(frame.columns).count(name) if isinstance(name, Hashable) else 0
-    if matches == 1:
-        return frame[name]
-    if matches > 1:
-        raise InputError(f"{role}={name!r} matches {matches} columns. Rename all but one.")
-    if isinstance(name, Hashable) and name is not None and name in frame.index.names:
-        return pd.Series(frame.index.get_level_values(name), frame.index)
-    shown = ", ".join(map(repr, frame.columns[:8])) + (", ..." if frame.shape[1] > 8 else "")
-    wide = " For a wide table, pass the list of its period columns." if role == "total" else ""
-    raise InputError(f"{role}={name!r:.60} is not a column. Pass one of {shown}.{wide}")
 
 
 def _refuse_repeated_keys(keys: pd.DataFrame, series: NDArray[np.int64]) -> None:

@@ -52,9 +52,9 @@ def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
     try:
         # Entered here, so that a process that cannot compute fails the run, and not each of its series.
         with double_precision(), listening(stop.check):
-            for name, columns in zip(panel.names(), panel, strict=True):
+            for name, columns, doubts in zip(panel.names(), panel, panel.doubts, strict=True):
                 stop.check()
-                results.append(_fit_series(name, columns, job))
+                results.append(_fit_series(name, columns, doubts, job))
                 if time.monotonic() > end:
                     break
     except KeyboardInterrupt:
@@ -62,10 +62,13 @@ def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
     return results
 
 
-def _fit_series(name: str, columns: dict[str, pd.Series], job: Job) -> Result:
+def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...], job: Job) -> Result:
     seed = int.from_bytes(hashlib.sha256(f"{job.settings.seed} {name}".encode()).digest()[:16], "little")
+    dates = pd.DatetimeIndex(columns.pop("time")) if "time" in columns else None
     try:
         data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
+        # What one series seems to lack is judged against the whole table.
+        data = replace(data, time=dates, doubts=doubts)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
         if draws.stop == "interrupt":

@@ -12,6 +12,7 @@ import pandas as pd
 from bdd.data.columns import Column, column
 from bdd.data.dates.intake import attached, date_columns
 from bdd.data.dates.period import ONE_DAY
+from bdd.data.dates.stamps import Dates
 from bdd.data.dates.table import as_times, to_periods
 from bdd.data.dates.tally import Request
 from bdd.errors import FitWarning, InputError
@@ -105,16 +106,10 @@ def summed(
     """`per_period` of a pandas table, without the warnings."""
     if not len(frame):
         raise InputError("The table is empty. Pass at least one row.")
-    if dayfirst not in (None, True, False):
-        raise InputError(f"dayfirst={dayfirst!r:.60} is not allowed. Pass True or False.")
     by = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]
     keys = pd.DataFrame({key: named_column(frame, "by", key).array for key in by}, pd.RangeIndex(len(frame)))
     name, times = time_column(frame, time, skip=[total, *by])
-    dates, period = as_times(times, name, request.period, dayfirst)
-    if dates.missing.any():
-        Column(str(name), times.to_numpy(object), frame.index).refuse(
-            dates.missing, "which is no date", "Write it like 2024-01-31 14:30, or drop the row."
-        )
+    dates, period = checked_times(times, name, request.period, dayfirst, frame.index)
     exposure = "exposure" if exposure is None and "exposure" in frame and total != "exposure" else exposure
     named = {role: key for role, key in (("total", total), ("exposure", exposure)) if key is not None}
     values = {role: _numbers(named_column(frame, role, key), key, bool(by)) for role, key in named.items()}
@@ -128,6 +123,20 @@ def summed(
     if isinstance(total, str) and total != "total":
         result.attrs["columns"] = {"total": total}
     return result
+
+
+def checked_times(
+    times: pd.Series, name: Any, period: Any, dayfirst: Any, labels: pd.Index
+) -> tuple[Dates, Any]:
+    """The times, none of them missing, and the period in their terms."""
+    if dayfirst not in (None, True, False):
+        raise InputError(f"dayfirst={dayfirst!r:.60} is not allowed. Pass True or False.")
+    dates, period = as_times(times, name, period, dayfirst)
+    if dates.missing.any():
+        Column(str(name), times.to_numpy(object), labels).refuse(
+            dates.missing, "which is no date", "Write it like 2024-01-31 14:30, or drop the row."
+        )
+    return dates, period
 
 
 def _as_table(table: Any, time: Any, total: Any) -> tuple[pd.DataFrame, Any]:
@@ -165,7 +174,7 @@ def time_column(frame: pd.DataFrame, time: Any, skip: list[Any]) -> tuple[Hashab
     return time, named_column(frame, "time", time)
 
 
-def named_column(frame: pd.DataFrame, role: str, name: Any) -> pd.Series:
+def named_column(frame: pd.DataFrame, role: str, name: Any, hint: str = "") -> pd.Series:
     """A column or an index level."""
     matches = list(frame.columns).count(name) if isinstance(name, Hashable) else 0
     if matches == 1:
@@ -174,7 +183,7 @@ def named_column(frame: pd.DataFrame, role: str, name: Any) -> pd.Series:
         raise InputError(f"{role}={name!r} matches {matches} columns. Rename all but one.")
     if isinstance(name, Hashable) and name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), frame.index)
-    raise InputError(f"{role}={name!r:.60} is not a column. Pass one of {commas(map(repr, frame))}.")
+    raise InputError(f"{role}={name!r:.60} is not a column. Pass one of {commas(map(repr, frame))}.{hint}")
 
 
 def _numbers(values: pd.Series, name: Any, several: bool) -> np.ndarray:

@@ -132,6 +132,12 @@ def sole(found: list[Dates]) -> Dates | None:
     return found[0] if len(found) == 1 and not found[0].missing.any() else None
 
 
+def header_dates(headers: list[Any]) -> pd.DatetimeIndex | None:
+    """The dates that head the columns of a wide table, if they all are dates."""
+    dates = sole(readings(np.array(headers, object), "")) if looks_dated("period", headers) else None
+    return None if dates is None else dates.index()
+
+
 def attached(table: pd.DataFrame | pd.Series) -> pd.DatetimeIndex | None:
     """The dates that `bdd.read` found for these rows."""
     mark = table.attrs.get("time")

@@ -15,7 +15,7 @@ from bdd.data.dates.stamps import Dates, as_dates
 from bdd.data.dates.tally import Request, Tally, tally
 from bdd.data.dates.text import Style
 from bdd.errors import InputError
-from bdd.wording import count
+from bdd.wording import commas, count
 
 _PLAIN_NUMBER = re.compile(r"(?!\d\d\.(19|20)\d\d$)-?\d+(\.\d*)?")
 
@@ -90,6 +90,14 @@ def to_periods(
     frame = pd.DataFrame(columns, copy=False)
     frame.attrs = {"notes": found.notes, "doubts": found.doubts}
     return frame
+
+
+def uncounted(columns: list[Any], rows: str) -> str:
+    """The doubt when rows were counted though other `columns` hold numbers. `rows` is how to ask for that."""
+    return (
+        f"Counted the rows of each period, and did not use the numbers in {commas(map(repr, columns))}. To "
+        f"sum a column, name it, as in total={columns[0]!r}; if each row is one event, pass total={rows}."
+    )
 
 
 def _agreed(column: pd.Series, series: Times, found: Tally) -> Any:

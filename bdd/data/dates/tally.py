@@ -30,6 +30,19 @@ class Request(NamedTuple):
     end: Any = None
     closed: Any = None
 
+    @property
+    def given(self) -> bool:
+        return any(value is not None for value in self)
+
+    @property
+    def by_row(self) -> bool:
+        """Whether each row is to stay one observation, whatever its date."""
+        if not (isinstance(self.period, str) and self.period.strip().lower() == "row"):
+            return False
+        if self._replace(period=None).given:
+            raise InputError("period='row' takes the rows as they are. Drop it, or start=, end= and closed=.")
+        return True
+
 
 @dataclass
 class Tally:

@@ -1,0 +1,87 @@
+"""The dates of a table of many series: summed into periods if that is asked for, and else looked over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdd.data.dates.intake import header_dates, inspect
+from bdd.data.dates.tally import Request
+from bdd.data.periods import checked_times, summed, time_column
+from bdd.errors import InputError
+
+
+class Timing(NamedTuple):
+    """The options of `bdd.fit_many` that concern time."""
+
+    time: Any = None
+    request: Request = Request()
+    dayfirst: bool | None = None
+
+    @property
+    def asked(self) -> bool:
+        """Whether the caller wants periods made, and not the rows as they are."""
+        return (self.time is not None or self.request.given) and not self.request.by_row
+
+
+@dataclass
+class Rows:
+    """The observations of all series, with a column ``time`` if they have dates."""
+
+    values: pd.DataFrame
+    owner: NDArray[np.int64]  # the series of each row
+    doubts: dict[int, list[str]] = field(default_factory=dict)  # by series
+    notes: list[str] = field(default_factory=list)
+
+
+def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wide: list[Any]) -> Rows:
+    """Date the `rows`, which were taken from the `used` columns of `frame`, or from its `wide` ones."""
+    stated = set(rows.values) & {"exposure", "frequency"}
+    name: Any
+    if timing.time is None and not timing.asked:
+        return _looked_over(rows, frame, used, wide, doubting=not stated and not timing.request.by_row)
+    if wide:
+        name, times = "period", pd.Series(np.tile(np.array(wide, object), len(frame)))
+    else:
+        name, times = time_column(frame, timing.time, used)
+    self_contained = "total" in rows.values and (stated or "censored" in rows.values)
+    if timing.request.by_row or (self_contained and not timing.request.given):
+        dates, _ = checked_times(times, name, None, timing.dayfirst, rows.values.index)
+        return rows if dates.scale else Rows(rows.values.assign(time=dates.index()), rows.owner)
+    for role in set(rows.values) & {"frequency", "censored"}:
+        raise InputError(f"Rows with {role}= cannot be summed into periods. Drop that, or pass period='row'.")
+    # The times keep their name, which can show that they are weeks.
+    label = f"{name} " if name in ("total", "exposure", "series") else name
+    table = rows.values.assign(series=rows.owner)
+    table[label] = times.array
+    total = "total" if "total" in table else None
+    found = summed(table, label, total, "series", timing.request, dayfirst=timing.dayfirst)
+    notes, doubts = found.attrs["notes"], found.attrs["doubts"]
+    # A series with no row in the span stays, as an error.
+    everyone = np.arange(rows.owner.max() + 1)
+    if len(lost := np.setdiff1d(everyone, found["series"].unique())):
+        found = pd.concat([found, found.iloc[np.zeros(len(lost), int)].assign(series=lost, total=np.nan)])
+    values = found.set_index(label)[["total", "exposure"]]
+    if isinstance(values.index, pd.DatetimeIndex):
+        values["time"] = values.index
+    return Rows(values, found["series"].to_numpy(), dict.fromkeys(everyone.tolist(), doubts), notes)
+
+
+def _looked_over(rows: Rows, frame: pd.DataFrame, used: list[Any], wide: list[Any], doubting: bool) -> Rows:
+    if wide:
+        time = header_dates(wide)
+        values = (
+            rows.values
+            if time is None
+            else rows.values.assign(time=time[np.tile(range(len(wide)), len(frame))])
+        )
+        return Rows(values, rows.owner)
+    totals = pd.to_numeric(rows.values["total"], errors="coerce").to_numpy(float, na_value=np.nan)
+    name, time, counted = inspect(frame, totals if doubting else None, rows.owner, used)
+    doubts = {} if counted is None else counted.doubts("fit_many", name)
+    values = rows.values if time is None else rows.values.assign(time=time)
+    return Rows(values, rows.owner, {series: [doubt] for series, doubt in doubts.items()})
