@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bdd.data.observations import observe
+from bdd.errors import standard_errstate
 from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, settle
 from bdd.posterior import Posterior
@@ -16,6 +17,7 @@ from bdd.results.notes import notes_on
 from bdd.results.record import Fit
 
 
+@standard_errstate()
 def fit(
     totals: Any,
     exposure: Any = None,
@@ -108,5 +110,5 @@ def fit(
     record = Fit(data, settings, sample(data, settings, progressbar=progressbar), labels_of(totals, exposure))
     for note in notes_on(record):
         if note.warning is not None:
-            warnings.warn(note.text, note.warning, stacklevel=2)
+            warnings.warn(note.text, note.warning, stacklevel=3)
     return Posterior(record)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,13 @@ import pandas as pd
 
 from bdd import wording
 from bdd.data.scalars import probability
+from bdd.errors import FitWarning, standard_errstate
 from bdd.report.page import write_report
 from bdd.report.tables import write_tables
 from bdd.results import inference_data, storage
 from bdd.results.checks import Checks
 from bdd.results.events import events
-from bdd.results.forecast import Forecast
+from bdd.results.forecast import Forecast, forecast_warnings
 from bdd.results.frequentist import compare_estimates
 from bdd.results.loo import Loo, loo
 from bdd.results.notes import note_texts
@@ -77,6 +79,7 @@ class Posterior:
         """The seed that repeats this fit, also if none was given."""
         return self._fit.settings.seed
 
+    @standard_errstate()
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Rows ``rate``, ``nu[1]``, ...; columns mean, sd, median, lower, upper, ess and r_hat.
 
@@ -85,6 +88,7 @@ class Posterior:
         """
         return summary(self._fit, probability(prob))
 
+    @standard_errstate()
     def add_log_likelihood(self) -> Any:
         """Add the pointwise log-likelihood to `idata` and return it, ready for ``az.loo`` and ``az.compare``.
 
@@ -92,6 +96,7 @@ class Posterior:
         """
         return inference_data.extended(self.idata, log_likelihood=inference_data.log_likelihood(self._fit))
 
+    @standard_errstate()
     def add_predictions(self) -> Any:
         """Add what ArviZ's predictive checks, LOO-PIT and prior sensitivity need to `idata`, and return it.
 
@@ -100,6 +105,7 @@ class Posterior:
         """
         return add_predictions(self._fit, self.idata)
 
+    @standard_errstate()
     def plot(
         self,
         ax: Axes | None = None,
@@ -128,6 +134,7 @@ class Posterior:
         """
         return plot(self._fit, ax, kind, probability(prob), truth, estimates, quantity)
 
+    @standard_errstate()
     def check(self) -> Checks:
         """Test whether the data look like what the fitted model produces. See ``.passed`` and ``.table``.
 
@@ -136,13 +143,16 @@ class Posterior:
         """
         return Checks(self._fit)
 
+    @standard_errstate()
     def predict(self, exposure: float = 1.0) -> Forecast:
         """The law of the total over a future `exposure`, with ``.quantile``, ``.sf``, ``.plot`` and more.
 
-        It is computed for each draw and averaged, so it has no simulation error of its own.
+        It is computed for each draw and averaged, so it has no simulation error of its own. Where
+        censored data do not bound its tail, a `FitWarning` says so.
         """
-        return Forecast(self._fit, exposure)
+        return _warned(Forecast(self._fit, exposure))
 
+    @standard_errstate()
     def events(self) -> pd.DataFrame:
         """The posterior ``mean`` and ``sd`` of the number of events behind each total, by input row.
 
@@ -151,10 +161,12 @@ class Posterior:
         """
         return events(self._fit)
 
+    @standard_errstate()
     def loo(self) -> Loo:
         """Leave-one-out cross-validation, as ``az.loo`` gives it, at a cost that equal rows do not add to."""
         return loo(self._fit)
 
+    @standard_errstate()
     def compare_estimates(self, estimates: Any = True, *, prob: float = 0.95) -> pd.DataFrame:
         """The posterior ``mean``, ``lower`` and ``upper``, and a column for each frequentist estimate.
 
@@ -164,6 +176,7 @@ class Posterior:
         """
         return compare_estimates(self._fit, estimates, probability(prob))
 
+    @standard_errstate()
     def compare_priors(
         self, priors: Any = None, *, prob: float = 0.95, progressbar: bool = True
     ) -> PriorComparison:
@@ -175,6 +188,7 @@ class Posterior:
         prob = probability(prob)
         return PriorComparison(under_priors(self._fit, priors, progressbar), prob, self._front)
 
+    @standard_errstate()
     def report(
         self,
         path: str | os.PathLike[str],
@@ -202,6 +216,7 @@ class Posterior:
         """
         return write_report(self._fit, path, title, probability(prob), exposure, sensitivity, progressbar)
 
+    @standard_errstate()
     def to_csv(
         self,
         folder: str | os.PathLike[str],
@@ -214,6 +229,7 @@ class Posterior:
         """Write each table of `report` to a CSV file in `folder`. Returns the paths by table name."""
         return write_tables(self._fit, folder, probability(prob), exposure, sensitivity, progressbar)
 
+    @standard_errstate()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, and whatever was added to `idata`, to a netCDF file for `bdd.load` or ArviZ.
 
@@ -234,11 +250,18 @@ class Posterior:
         return wording.as_html(headline(self._fit), shown_rates(self._fit, self.summary()), self.notes)
 
 
+def _warned(forecast: Forecast) -> Forecast:
+    for text in forecast_warnings(forecast):
+        warnings.warn(text, FitWarning, stacklevel=4)
+    return forecast
+
+
 def record_of(posterior: Posterior) -> Fit:
     """For the layers above, which show a fit in their own way."""
     return posterior._fit
 
 
+@standard_errstate()
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Read a fit that `Posterior.save` wrote. It does everything that a fresh one does.
 

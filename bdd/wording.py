@@ -31,6 +31,17 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def chance(share: float) -> str:
+    """An estimated probability, which is never rounded to certainty.
+
+    Examples
+    --------
+    >>> chance(0.456), chance(0.00152), chance(0.9999), chance(1e-9)
+    ('46%', '0.15%', 'over 99%', 'under 0.01%')
+    """
+    return "over 99%" if share > 0.99 else "under 0.01%" if share < 1e-4 else f"{100 * share:.2g}%"
+
+
 def listing(items: Iterable[object], most: int = 8, last: str = " and ") -> str:
     """Items joined as in a sentence.
 

@@ -18,7 +18,7 @@ from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.posterior import record_of
-from bdd.results.forecast import forecast_headline
+from bdd.results.forecast import forecast_headline, quantile_text
 from bdd.results.forecast_rows import checked_forecast, forecast_rows
 from bdd.results.summary import COLUMNS, headline, shown_rates
 
@@ -95,7 +95,9 @@ def fit(
         rows = pd.DataFrame(forecast_rows(forecast, prob, quantile), list(COLUMNS)).T
         table = pd.concat([summary, rows]).rename_axis("quantity")
         forecast_lines = ["", forecast_headline(forecast, prob)]
-        forecast_lines += [f"  quantile {level}: {forecast.quantile(level):,}" for level in quantile]
+        forecast_lines += [
+            f"  quantile {level}: {quantile_text(forecast, forecast.quantile(level))}" for level in quantile
+        ]
         notes += forecast.notes
     if csv is not None:
         write_csv(csv, table)

@@ -1,151 +1,105 @@
-"""What a fit found, in sentences for a reader who knows no statistics."""
+"""What a fit found, in sentences for a reader who knows no statistics. Each states its own uncertainty."""
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
-from bdd.data.observations import Observations
-from bdd.law.draws import log_probability
-from bdd.law.sizes import Sizes
-from bdd.law.tables import Floats
+from bdd.report.phrases import Finding, between, limits
+from bdd.report.sizes import clustering, usual_size
 from bdd.report.tables import Contents
-from bdd.results.loo import loo
-from bdd.results.sensitivity import CLEAR_LEAD
-from bdd.wording import number, percent
-
-
-class Finding(NamedTuple):
-    claim: str
-    detail: str
+from bdd.results.checks import Checks
+from bdd.results.forecast import Forecast, sf_bound
+from bdd.results.record import Fit
+from bdd.results.sensitivity import PriorComparison, behind
+from bdd.wording import chance, listing, number, percent
 
 
 def findings(contents: Contents) -> list[Finding]:
-    fit = contents.fit
+    fit, prob = contents.fit, contents.prob
     if fit.data.totals[fit.data.informative].any():
-        found = [_rate(contents), _size(contents), _clustering(contents)]
+        found = [_rate(fit, prob), usual_size(fit, prob), clustering(fit, prob)]
     else:
-        ceiling = np.quantile(fit.draws.variables["rate"], contents.prob)
+        ceiling = np.quantile(fit.draws.variables["rate"], prob)
         detail = (
-            f"With probability {percent(contents.prob)}, the rate is below {number(ceiling)} "
-            f"{_unit(contents)}; that ceiling depends on the prior. Nothing is known about the sizes."
+            f"With probability {percent(prob)}, the rate is below {number(ceiling)} {_unit(fit)}; that "
+            "ceiling depends on the prior. Nothing is known about the sizes."
         )
         found = [Finding("Every total is zero.", detail)]
-    return [*found, _forecast(contents)]
+    return [*found, _forecast(fit, contents.forecast, prob)]
 
 
-def _unit(contents: Contents) -> str:
-    labels, data = contents.fit.labels, contents.fit.data
-    if "exposure" in labels:
-        return f"per unit of \u201c{labels['exposure']}\u201d"
-    return "per observation" if (data.exposure == 1).all() else "per unit of exposure"
+def _unit(fit: Fit) -> str:
+    if "exposure" in fit.labels:
+        return f"per unit of \u201c{fit.labels['exposure']}\u201d"
+    return "per observation" if (fit.data.exposure == 1).all() else "per unit of exposure"
 
 
-def _limits(draws: Floats, prob: float) -> Floats:
-    return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
-
-
-def _between(draws: Floats, prob: float) -> str:
-    lower, upper = _limits(draws, prob)
-    # Enough digits to tell the ends of a narrow interval apart.
-    digits = 3 if upper == lower else int(np.clip(2 + math.log10(abs(upper) / (upper - lower) + 1), 3, 8))
-    return f"{percent(prob)} interval {number(lower, digits)} to {number(upper, digits)}"
-
-
-def _rate(contents: Contents) -> Finding:
-    rate, data = contents.fit.draws.variables["rate"], contents.fit.data
+def _rate(fit: Fit, prob: float) -> Finding:
+    rate, span = fit.draws.flat("rate"), fit.data.total_exposure
+    lower, upper = limits(rate * span, prob)
     return Finding(
-        f"About {number(rate.mean())} events happen {_unit(contents)}",
-        f"({_between(rate, contents.prob)}). At that rate, the {data.n:,} observations hold about "
-        f"{rate.mean() * data.total_exposure:,.0f} in all.",
+        f"About {number(rate.mean())} events happen {_unit(fit)}",
+        f"({between(rate, prob)}). At that rate, data like these {fit.data.n:,} observations hold "
+        f"{lower:,.0f} to {upper:,.0f} events on average.",
     )
 
 
-def _size(contents: Contents) -> Finding:
-    sizes, shares = contents.fit.sizes.bins, contents.fit.sizes.share
-    if len(sizes.jumps) == 1:
-        return Finding(f"Every event has size {sizes.first[0]}.", "The fit allowed no other.")
-    each = shares.mean(axis=0)
-    usual = int((each / sizes.width).argmax())
-    mean = shares @ np.abs(sizes.mean)
-    detail = f"({each[usual]:.0%} of events). "
-    if sizes.signed:
-        detail += f"About {each[sizes.first > 0].sum():.0%} of events raise the total; the rest lower it. "
-    average = "Regardless of sign, the mean size" if sizes.signed else "The mean size"
-    detail += f"{average} is {number(mean.mean())} ({_between(mean, contents.prob)})."
-    if contents.fit.data.censored.any():
-        detail += " Censored totals hide how large the largest events are, so the mean may be too low."
-    return Finding(f"The most common size of an event is {sizes.labels[usual]}", detail)
-
-
-def _clustering(contents: Contents) -> Finding:
-    fit, prob = contents.fit, contents.prob
-    data, sizes = fit.data, fit.sizes.bins
-    if sizes.jumps.tolist() == [1]:
-        return Finding("Plain Poisson counts were assumed.", "To test that, fit again without max_jump=1.")
-    larger = contents.fit.sizes.share[:, np.abs(sizes.mean) != 1].sum(axis=1)
-    lower, upper = _limits(larger, prob)
-    share = f"{larger.mean():.1%} of events ({percent(prob)} interval {lower:.1%} to {upper:.1%})"
-    if data.totals[data.informative].min() < 0:
-        detail = f" Sizes other than 1 and -1 make up {share}." if np.abs(sizes.jumps).max() > 1 else ""
+def _forecast(fit: Fit, forecast: Forecast, prob: float) -> Finding:
+    plain = forecast.exposure == 1 and (fit.data.exposure == 1).all()
+    subject = "the next total" if plain else f"a future total at exposure {forecast.exposure:.4g}"
+    lower, upper = forecast.interval(prob)[0], _ceiling(forecast, (1 - prob) / 2)
+    if upper is None:
+        most = forecast.quantile((1 + prob) / 2)
+        least = f"It will be at least {lower:,}, with probability {percent((1 + prob) / 2)} or more. "
         return Finding(
-            "This is more than plain Poisson.", f"Some totals are negative, which no count can be.{detail}"
+            f"The data do not bound how large {subject} can be.",
+            f"{least if lower else ''}Censoring hides how large the largest events are, so the chance that "
+            f"it exceeds {most:,} may be as high as {chance(sf_bound(forecast, most))}.",
         )
-    # The share alone cannot decide: some priors keep it above zero whatever the data say.
-    lead = loo(fit).elpd - _poisson_elpd(data)
-    if lead > CLEAR_LEAD:
-        return Finding(
-            "This is more than plain Poisson.",
-            f"Allowing sizes other than 1 predicts the totals clearly better, by {lead:,.0f} in log "
-            f"probability. They make up {share}. A rate that varies would look the same.",
-        )
-    return Finding(
-        "There is no clear sign of more than plain Poisson.",
-        f"Events of size 1 alone predict the totals about as well, or better. Other sizes make up {share}.",
-    )
-
-
-def _poisson_elpd(data: Observations) -> float:
-    """The best Poisson log-likelihood, less 1 for its one parameter (Akaike's estimate of the elpd)."""
-    from scipy.optimize import minimize_scalar
-    from scipy.special import gammaln, xlogy
-
-    exact, bounded = data.informative & ~data.censored, data.informative & data.censored
-    totals, exposure, frequency = (
-        data.totals[exact],
-        data.exposure[exact],
-        data.frequency[exact].astype(float),
-    )
-    constant = frequency @ (xlogy(totals, exposure) - gammaln(totals + 1))
-    grand, span = frequency @ totals, frequency @ exposure
-
-    def loss(log_rate: float) -> float:
-        rate = math.exp(log_rate)
-        value = constant + grand * log_rate - span * rate
-        if bounded.any():
-            tails = log_probability(
-                data.totals[bounded], data.exposure[bounded], True, [[rate]], Sizes.up_to(1)
-            )
-            value += tails[0] @ data.frequency[bounded]
-        return -float(value)
-
-    # Censored totals can only raise the rate above that of their lower bounds.
-    least = math.log(data.frequency @ data.totals.astype(float) / data.total_exposure)
-    if not bounded.any():
-        return -loss(least) - 1
-    return -float(minimize_scalar(loss, bounds=(least, least + 5), options={"xatol": 1e-8}).fun) - 1
-
-
-def _forecast(contents: Contents) -> Finding:
-    forecast, data = contents.forecast, contents.fit.data
-    lower, upper = forecast.interval(contents.prob)
-    plain = forecast.exposure == 1 and (data.exposure == 1).all()
-    subject = "The next total" if plain else f"A future total at exposure {forecast.exposure:.4g}"
     claim = f"be {lower:,}" if lower == upper else f"lie between {lower:,} and {upper:,}"
-    return Finding(
-        f"{subject} will {claim}",
-        f"with probability {percent(contents.prob)} or more. "
-        f"The chance that it exceeds {forecast.quantile(0.99):,} is at most 1 in 100.",
+    detail = f"with probability {percent(prob)} or more. "
+    if (rare := _ceiling(forecast, 0.01)) is None:
+        detail += "Censoring hides how large the largest events are, so the data do not bound its far tail."
+    else:
+        detail += f"The chance that it exceeds {rare:,} is at most 1 in 100."
+    # The next event is as likely as any other so far to be the largest.
+    if forecast.exposure > 0.005 * fit.data.total_exposure:
+        detail += (
+            f" That holds if no event is larger than {fit.sizes.bins.last[-1]:,}, where the fit's sizes end."
+        )
+    return Finding(f"{subject.capitalize()} will {claim}", detail)
+
+
+def _ceiling(forecast: Forecast, risk: float) -> int | None:
+    """The least total that is exceeded with this chance at most, whatever censoring hides."""
+    total = forecast.quantile(1 - risk)
+    if sf_bound(forecast, total) <= risk * (1 + 1e-9):
+        return total
+    left = risk - sf_bound(forecast, np.inf)
+    return forecast.quantile(1 - left) if left > risk / 10 else None
+
+
+def on_checks(checks: Checks, told: tuple[str, ...]) -> list[Finding]:
+    """What the checks that did not fail leave open. `told` is what the page says anyway."""
+    table = checks.table
+    skipped = table[(table["verdict"] == "skipped") & (table.index != "zeros")]
+    cautions = [Finding("Caution.", text) for text in table["finding"][table["verdict"] == "caution"]]
+    detail = " ".join(
+        f"Not checked: {listing(names)}. {reason}"
+        for reason, names in skipped.groupby("finding", sort=False).groups.items()
     )
+    tested = (table["p_value"].notna() & (table["verdict"] != "skipped")).any()
+    claim = "No check contradicts the model." if tested else "These data allow no test of the model."
+    return [Finding(claim, detail)] * checks.passed + [
+        found for found in cautions if found.detail not in told
+    ]
+
+
+def better_prior(priors: PriorComparison | None) -> str:
+    """A warning for the top of the page, if another prior predicts clearly better than the report's own."""
+    if priors is None or (own := next(iter(priors.posteriors))) not in behind(priors.loo):
+        return ""
+    return (
+        f"The {priors.loo.index[0]} prior predicts these totals clearly better than the {own} prior that "
+        "this report uses, so do not rely on its rates of single sizes."
+    ) + (" Fit again with prior='auto'." if own != "auto" else "")

@@ -17,9 +17,10 @@ from bdd import wording
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from bdd.report.findings import findings
+from bdd.report.findings import better_prior, findings, on_checks
 from bdd.report.tables import Contents, as_csv
 from bdd.results.checks import shown_checks
+from bdd.results.forecast import Forecast, open_from, quantile_text
 from bdd.results.notes import note_texts
 from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
 from bdd.results.plots.rates import draw_rates
@@ -56,7 +57,8 @@ def render(contents: Contents, title: str | None) -> str:
         doubts=fit.data.doubts,
         notes=[note for note in note_texts(fit) if note not in fit.data.doubts],
         percent=wording.percent(contents.prob),
-        findings=findings(contents),
+        findings=findings(contents) + on_checks(contents.checks, note_texts(fit)),
+        better_prior=better_prior(contents.priors),
         tables=_as_text(contents, tables),
         downloads={name: _data_url("text/csv", as_csv(table)) for name, table in tables.items()},
         pictures=_pictures(contents),
@@ -65,18 +67,12 @@ def render(contents: Contents, title: str | None) -> str:
 
 
 def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    rates, forecast = partial(shown_rates, contents.fit), tables["forecast"]
+    rates = partial(shown_rates, contents.fit)
     shown = {
         "summary": rates(tables["summary"]).rename(columns={"ess": "ESS", "r_hat": "R-hat"}),
         "jump_prob": wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1),
         "estimates": rates(tables["estimates"]),
-        "forecast": pd.DataFrame(
-            {
-                "total": forecast["quantile"].map("{:,}".format),
-                "chance of more": forecast["sf"].map("{:.2%}".format),
-                "expected shortfall": forecast["shortfall"].map("{:,.1f}".format),
-            }
-        ).rename(index=wording.percent),
+        "forecast": _shown_forecast(contents.forecast, tables["forecast"]),
         "checks": shown_checks(contents.checks),
         "about": tables["about"],
     }
@@ -93,12 +89,27 @@ def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, p
     return shown
 
 
+def _shown_forecast(forecast: Forecast, table: pd.DataFrame) -> pd.DataFrame:
+    bound = table.get("sf_bound", table["sf"])
+    shown = {
+        "total": [quantile_text(forecast, total) for total in table["quantile"]],
+        "chance of more": [
+            f"{sf:.2%}" if most - sf < 5e-5 else f"up to {most:.2%}"
+            for sf, most in zip(table["sf"], bound, strict=True)
+        ],
+        "expected shortfall": table["shortfall"].map("{:,.1f}".format)
+        if open_from(forecast) is None
+        else "not bounded",
+    }
+    return pd.DataFrame(shown, table.index).rename(index=wording.percent)
+
+
 def _diagnostics(summary: pd.DataFrame) -> str:
     if summary["r_hat"].isna().any():
         return "There are too few draws to diagnose."
     return (
         f"The largest R-hat is {summary['r_hat'].max():.3f} (it should be below {MAX_R_HAT}), and the "
-        f"smallest effective draws size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
+        f"smallest effective sample size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
     )
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 
 from bdd import wording
 from bdd.data.scalars import probability
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.law.tables import Floats
 from bdd.results.budget import BUDGET, subset_note
+from bdd.results.censoring import hidden_events
 from bdd.results.plots.forecast import draw_forecast
 from bdd.results.record import Fit
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
 _FAR = 1e-7  # below this, what the table leaves out would show in the sixth digit
 _FINEST_LEVEL = 1e-10
+_OPEN_TAIL = 0.0025  # a chance of hidden events that shows in the usual levels
 
 
 class Forecast:
@@ -36,7 +38,9 @@ class Forecast:
     mean, sd
         Of the total.
     draws
-        How many posterior draws it averages. `notes` says so if that is not all of them.
+        How many posterior draws it averages.
+    notes
+        Says if that is not all of them, and from where on censored data do not bound the tail.
     """
 
     def __init__(self, fit: Fit, exposure: Any) -> None:
@@ -45,6 +49,10 @@ class Forecast:
         self._low, self._mass, self._counts = fit.sizes.table(counts)
         self.draws = len(self._counts.draws)
         self.notes = subset_note(self.draws, len(fit.draws))
+        self._limit, self._hidden = math.inf, 0.0
+        if hidden := hidden_events(fit):
+            self._limit, self._hidden = hidden.limit, float(-np.expm1(-hidden.share * counts.mean).mean())
+            self.notes += (_censoring_note(hidden.limit, self._hidden),)
         means, within = (self._counts.mean[:, 0] * fit.sizes.moment(k)[self._counts.draws] for k in (1, 2))
         self.mean, self.sd = float(means.mean()), math.sqrt(within.mean() + means.var())
         # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.
@@ -52,6 +60,7 @@ class Forecast:
         self._from = np.minimum(np.append(np.cumsum(self._mass[::-1])[::-1], 0), 1)
         self._below[-1] = self._from[0] = 1
 
+    @standard_errstate()
     def pmf(self, total: Any) -> Any:
         """The probability of exactly `total`."""
         total = _numbers("total", total)
@@ -63,6 +72,7 @@ class Forecast:
         """The probability of `total` or less: the service level of that stock."""
         return self._below[self._row(_numbers("total", total) + 1, len(self._mass))]
 
+    @standard_errstate()
     def sf(self, total: Any) -> Any:
         """The probability of more than `total`."""
         above = np.floor(_numbers("total", total)) + 1
@@ -78,6 +88,7 @@ class Forecast:
         prob = probability(prob)
         return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
 
+    @standard_errstate()
     def expected_shortfall(self, level: Any) -> Any:
         """The mean total in the worst ``1 - level`` of outcomes: the tail value at risk."""
         quantile = self.quantile(level)
@@ -90,18 +101,24 @@ class Forecast:
         return pd.DataFrame({"pmf": self._mass, "cdf": self._below[1:], "sf": self._from[1:]}, index)
 
     def summary(self) -> pd.DataFrame:
-        """The quantile at each usual level, the chance of exceeding it, and the expected shortfall."""
+        """The quantile at each usual level, the chance of exceeding it, and the expected shortfall.
+
+        With censored data, ``sf_bound`` is what that chance could be if the hidden events are large.
+        """
         quantiles = self.quantile(LEVELS)
         columns = {
             "quantile": quantiles,
             "sf": self.sf(quantiles),
             "shortfall": self.expected_shortfall(LEVELS),
         }
+        if self._hidden:
+            columns["sf_bound"] = sf_bound(self, quantiles)
         return pd.DataFrame(columns, pd.Index(LEVELS, name="level"))
 
+    @standard_errstate()
     def plot(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
         """Draw the probabilities, with the mean and the interval of probability `prob`."""
-        return draw_forecast(ax, self, probability(prob), self._labels)
+        return draw_forecast(ax, self, probability(prob), self._labels, open_from(self))
 
     def _row(self, total: Floats, last: int) -> Any:
         return np.clip(np.floor(total) - self._low, 0, last).astype(np.int64)
@@ -127,11 +144,43 @@ class Forecast:
         return wording.as_html(forecast_headline(self), self.summary().round(4), self.notes)
 
 
+def sf_bound(forecast: Forecast, total: Any) -> Any:
+    """The most that the chance of more than `total` can be, whatever the sizes that censoring hides."""
+    sf, reaching = forecast.sf(total), forecast.sf(forecast._limit - 1)
+    return np.maximum(np.minimum(sf + forecast._hidden, reaching), sf)
+
+
+def open_from(forecast: Forecast) -> int | None:
+    """The total from which the data do not bound the tail, if that matters at the usual levels."""
+    return int(forecast._limit) if forecast._hidden >= _OPEN_TAIL else None
+
+
+def forecast_warnings(forecast: Forecast) -> tuple[str, ...]:
+    return () if open_from(forecast) is None else forecast.notes[-1:]
+
+
+def _censoring_note(limit: int, hidden: float) -> str:
+    return (
+        f"Totals are censored from {limit:,} on, so the data do not bound the forecast's tail. The chance "
+        f"that the total holds an event that could be of any larger size is {wording.chance(hidden)}. The "
+        f"chance of exceeding {limit:,} or any higher total may be too low by that much; quantiles from "
+        "there on, the mean and the shortfalls may be far too low."
+    )
+
+
+def quantile_text(forecast: Forecast, total: int) -> str:
+    """A quantile, marked where it is one only if censoring hides nothing large."""
+    limit = open_from(forecast)
+    return f"{total:,}" if limit is None or total < limit else f"{total:,} or far more"
+
+
 def forecast_headline(forecast: Forecast, prob: float = 0.95) -> str:
     low, high = forecast.interval(prob)
+    moments = f"mean {wording.number(forecast.mean)}, sd {wording.number(forecast.sd)}"
     return (
-        f"Forecast of the total at exposure {forecast.exposure:g}: mean {wording.number(forecast.mean)}, "
-        f"sd {wording.number(forecast.sd)}, {wording.percent(prob)} interval {low:,} to {high:,}"
+        f"Forecast of the total at exposure {forecast.exposure:g}: {moments}"
+        f"{'' if open_from(forecast) is None else ' if censoring hides nothing large'}, "
+        f"{wording.percent(prob)} interval {low:,} to {quantile_text(forecast, high)}"
     )
 
 

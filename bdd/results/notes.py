@@ -28,6 +28,7 @@ def notes_on(fit: Fit) -> list[Note]:
         *_convergence(fit.draws),
         *map(Note, piled_at_cap(fit)),
         *_identification(fit),
+        *_censoring(fit),
         *_pooling(fit),
         *_truncation(fit.draws),
     ]
@@ -125,6 +126,17 @@ def _identification(fit: Fit) -> Iterator[Note]:
             "and variance of the totals. How these split into a rate and sizes rests largely on the prior. "
             "Totals over shorter periods would tell more."
         )
+
+
+def _censoring(fit: Fit) -> Iterator[Note]:
+    data = fit.data
+    limits = data.totals[data.informative & data.censored & (data.totals > 0)]
+    if len(limits) and limits.max() >= data.totals[data.informative].max():
+        text = (
+            f"The largest totals are censored at {limits.max():,}, so the data do not tell sizes from there "
+            "on apart: the largest size stands for all larger ones."
+        )
+        yield Note(text, None)
 
 
 def _pooling(fit: Fit) -> Iterator[Note]:

@@ -104,11 +104,12 @@ class PriorComparison:
         self.verdict = f"{self._ranking()} {self._agreement()}"
 
     def _ranking(self) -> str:
-        behind = -self.loo["difference"] > np.maximum(2 * self.loo["difference_se"], CLEAR_LEAD)
-        if not behind.any():
+        if not (worse := behind(self.loo)):
             return "No prior predicts the totals clearly better than the others."
-        best, worse = self.loo.index[0], wording.listing(list(self.loo.index[behind]))
-        return f"The {best} prior predicts the totals best, and clearly better than {worse}."
+        return (
+            f"The {self.loo.index[0]} prior predicts the totals best, and clearly better than "
+            f"{wording.listing(worse)}."
+        )
 
     def _agreement(self) -> str:
         level = wording.percent(self._prob)
@@ -128,3 +129,8 @@ class PriorComparison:
 
     def _repr_html_(self) -> str:
         return wording.as_html(self.verdict, self.loo.round(2), self.notes)
+
+
+def behind(scores: pd.DataFrame) -> list[str]:
+    """The priors in a comparison's `loo` that predict clearly worse than the best."""
+    return list(scores.index[-scores["difference"] > np.maximum(2 * scores["difference_se"], CLEAR_LEAD)])

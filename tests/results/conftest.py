@@ -19,14 +19,15 @@ def _fit(totals, exposure=None, **options):
         return bdd.fit(totals, exposure, **{"seed": 1, "progressbar": False} | options)
 
 
-def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=None, labels=None):
+def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=None, labels=None, **options):
     nu = np.array(nu, dtype=float, ndmin=2)[None]
     rate = nu.sum(axis=-1)
     variables = {"nu": nu, "rate": rate, "jump_prob": nu / rate[..., None]}
     variables |= {"beta": np.ones_like(nu), "gamma": np.ones_like(rate)}
     sample = Draws(sizes, variables, {"events": rate}, diagnose(monitored(nu)), "moments", 0, 1, "length")
     data = observe(totals, exposure, frequency, censored, signed=sizes.signed)
-    settings = settle(seed=1, chains=1, min_jump=int(sizes.first[0]), max_jump=int(sizes.last[-1]))
+    ends = {"min_jump": int(sizes.first[0]), "max_jump": int(sizes.last[-1])}
+    settings = settle(seed=1, chains=1, **ends | options)
     return bdd.Posterior(Fit(data, settings, sample, labels or {}))
 
 

@@ -1,4 +1,6 @@
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,6 +9,7 @@ from scipy import stats
 import bdd
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
+from bdd.results.forecast_rows import checked_forecast, forecast_rows
 
 RATES = np.array([0.5, 1.0, 2.5])
 LEVELS = [0.001, 0.3, 0.5, 0.95, 0.999999]
@@ -89,3 +92,16 @@ def test_a_bad_exposure_is_refused(kicks, exposure):
 def test_a_bad_level_is_refused(kicks, level):
     with pytest.raises(bdd.InputError, match="level"):
         kicks.predict().quantile(level)
+
+
+def test_the_exposure_is_any_number_but_no_duration(kicks):
+    assert kicks.predict(jnp.array(2.0)).mean == kicks.predict(2).mean
+    for duration in np.timedelta64(3, "M"), np.timedelta64(3, "ns"), pd.Timedelta(days=3):
+        with pytest.raises(bdd.InputError, match="exposure"):
+            kicks.predict(duration)
+
+
+@pytest.mark.parametrize("levels", [np.arange(0.1, 1, 0.1), np.linspace(0.1, 0.9, 9).astype(np.float32)])
+def test_rows_are_named_by_the_level_that_was_meant(kicks, levels):
+    rows = forecast_rows(kicks.predict(), 0.95, checked_forecast(1, levels)[1])
+    assert list(rows)[1:] == [f"forecast[0.{digit}]" for digit in range(1, 10)]

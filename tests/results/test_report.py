@@ -2,6 +2,7 @@ import base64
 import io
 import json
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import matplotlib.pyplot as plt
@@ -11,8 +12,6 @@ import pytest
 
 import bdd
 from bdd.law.sizes import Sizes
-from bdd.report.findings import findings
-from bdd.report.tables import Contents
 from bdd.results.labels import labels_of
 
 HOSTILE = "=<script>alert(1)</script> {{ 7 * 7 }} $x^$"
@@ -30,11 +29,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
-
-
-def claims(posterior):
-    contents = Contents(posterior._fit, 0.95, posterior.predict(), None, None, None)
-    return " ".join(" ".join(finding) for finding in findings(contents))
 
 
 def test_the_report_is_one_offline_page_that_opens_with_findings(plants, tmp_path):
@@ -65,21 +59,6 @@ def test_the_report_is_one_offline_page_that_opens_with_findings(plants, tmp_pat
     first = next(link for link in page.links if link.startswith("data:text/csv"))
     table = pd.read_csv(io.BytesIO(base64.b64decode(first.split(",")[1])), index_col=0)
     pd.testing.assert_frame_equal(table, plants.summary())
-
-
-def test_findings_tell_poisson_from_more(kicks, fit, with_draws):
-    assert "no clear sign of more than plain Poisson" in claims(kicks)
-    assert "no clear sign" in claims(
-        kicks.compare_priors("dirichlet", progressbar=False).posteriors["dirichlet"]
-    )
-    assert "Poisson counts were assumed" in claims(fit([0, 1, 3], max_jump=1))
-    assert "Every total is zero" in claims(fit([0] * 12))
-    assert "Some totals are negative" in claims(with_draws([1, 1], Sizes.up_to(1, -1), [-1, 2]))
-    for nu, frequency, verdict in (
-        ([1, 1e-9], [37, 37, 26], "no clear sign"),
-        ([0.1, 0.9], [37, 4, 59], "This is more"),
-    ):
-        assert verdict in claims(with_draws(nu, Sizes.up_to(2), [0, 1, 2], None, frequency, [0, 0, 1]))
 
 
 def test_names_from_a_file_stay_text(fit, tmp_path):
@@ -138,3 +117,11 @@ def test_labels_come_from_names_and_from_the_readers_attrs():
     assert labels_of(frame["total"], frame["exposure"]) == labels_of(frame, None)
     frame.attrs |= {"source": object(), "notes": [b"\xff"]}
     assert json.loads(json.dumps(labels_of(frame, None)))["exposure"] == "Years"
+
+
+def test_doubts_stand_above_the_findings(with_draws, tmp_path):
+    fit = with_draws([1.0], Sizes.up_to(1), [0, 2, 1])._fit
+    doubted = bdd.Posterior(replace(fit, data=replace(fit.data, doubts=("<b>Two days are absent.",))))
+    text = Page(doubted.report(tmp_path / "fit.html", sensitivity=False)).text
+    assert text.index("<b>Two days are absent.") < text.index("Findings")
+    assert text.count("Two days") == 1

@@ -9,11 +9,8 @@ import pandas as pd
 
 from bdd import wording
 from bdd.results.checks.frequencies import tabulate
-from bdd.results.checks.verdicts import outcomes
+from bdd.results.checks.verdicts import FALSE_ALARMS, outcomes
 from bdd.results.record import Fit
-
-FALSE_ALARMS = 0.05
-"""The chance that any check fails when the model is right. The tests that run share it equally."""
 
 VARYING_RATE = (
     "A rate that varies from one observation to the next passes for larger jumps. If it varies at random, "
@@ -62,7 +59,9 @@ class Checks:
     def verdict(self) -> str:
         """The outcome in words."""
         failed, caution, skipped = map(self._named, ("fail", "caution", "skipped"))
-        sentences = [f"The model does not fit. Failed: {failed}." if failed else "No check failed."]
+        tested = (self.table["p_value"].notna() & (self.table["verdict"] != "skipped")).any()
+        sound = "No check failed." if tested else "No check failed, but these data allowed no test."
+        sentences = [f"The model does not fit. Failed: {failed}." if failed else sound]
         sentences += [f"Caution: {caution}."] if caution else []
         return " ".join(sentences + ([f"Skipped: {skipped}."] if skipped else []))
 

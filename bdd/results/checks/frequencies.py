@@ -13,7 +13,7 @@ from bdd.results.record import Fit, remembered
 
 REPLICATES = 2000
 _MOST_DRAWS, _MOST_CLASSES, _MOST_STRATA, _LEAST_STRATUM = 500, 32, 4, 50
-_LEAST_EXPECTED = 3.0
+_LEAST_EXPECTED, _FEWEST_PLACED = 3.0, 6
 # In the square root of the expected number of events, where Poisson probabilities vary over about 0.5.
 _BAND = 0.125
 
@@ -26,7 +26,10 @@ class Frequencies:
     ----------
     cuts : (classes - 1,)
         The first total of every class but the first.
-    observed : (strata, classes)
+    placed : (strata, classes)
+        The observations whose class is known.
+    censored : (strata, classes)
+        The others, by the class from which they could lie anywhere upwards.
     expected : (draws, strata, classes)
     floor
         The least possible total, or None with signed jumps.
@@ -35,7 +38,8 @@ class Frequencies:
     """
 
     cuts: Ints
-    observed: Ints
+    placed: Ints
+    censored: Ints
     expected: Floats
     floor: int | None
     extreme: float
@@ -52,14 +56,22 @@ class Frequencies:
         last = self.cuts[stop - 1] - 1
         return f"\u2264{last}" if first is None else f"{first}" if first == last else f"{first}..{last}"
 
-    def replicate(self, seed: int) -> tuple[Ints, Floats]:
-        """Simulated counts, and the expected counts behind each, shape (`REPLICATES`, strata, classes).
+    def replicate(self, seed: int) -> tuple[Ints, Ints, Floats]:
+        """Observed, simulated and expected counts, each of shape (`REPLICATES`, strata, classes).
 
-        Exposures within a stratum share one multinomial law, which errs on the side of wider scatter.
+        Censored observations get a class at random, as each draw would give them one. Exposures within a
+        stratum share one multinomial law, which errs on the side of wider scatter.
         """
-        expected = self.expected[np.arange(REPLICATES) % len(self.expected)]
-        shares = expected / expected.sum(axis=-1, keepdims=True)
-        return np.random.default_rng(seed).multinomial(self.observed.sum(axis=1), shares), expected
+        rng, expected = np.random.default_rng(seed), self.expected[np.arange(REPLICATES) % len(self.expected)]
+        replicas = rng.multinomial((self.placed + self.censored).sum(axis=1), _shares(expected))
+        observed = np.tile(self.placed, (REPLICATES, 1, 1))
+        for k in np.flatnonzero(self.censored.any(axis=0)):
+            observed[..., k:] += rng.multinomial(self.censored[:, k], _shares(expected[..., k:]))
+        return observed, replicas, expected
+
+
+def _shares(counts: Floats) -> Floats:
+    return counts / counts.sum(axis=-1, keepdims=True)
 
 
 @remembered
@@ -67,10 +79,13 @@ def tabulate(fit: Fit) -> Frequencies:
     data, sizes = fit.rate.cells, fit.sizes.bins
     seen = data.informative & ~(data.censored & (data.totals == 0))  # "zero or more" says nothing
     totals, exposure, frequency = data.totals[seen], fit.rate.exposure[seen], data.frequency[seen]
-    cuts = _cuts(totals, data.censored[seen], sizes.signed)
+    cuts = _cuts(totals, data.censored[seen], frequency, sizes.signed)
     nodes, weight, stratum, cell_stratum = _exposure_nodes(exposure, frequency, fit.draws.flat("rate").mean())
-    observed = np.zeros((stratum.max() + 1, len(cuts) + 1), dtype=np.int64)
-    np.add.at(observed, (cell_stratum, np.searchsorted(cuts, totals, side="right")), frequency)
+    classes = np.searchsorted(cuts, totals, side="right")
+    open_ended = data.censored[seen] & (classes < len(cuts))
+    counted = np.zeros((2, stratum.max() + 1, len(cuts) + 1), dtype=np.int64)
+    np.add.at(counted, (open_ended.astype(int), cell_stratum, classes), frequency)
+    placed, censored = counted
 
     points = np.append(cuts, [totals.max(), totals.min() + 1])
     asked, draws = np.tile(points, len(nodes)), spaced(len(fit.draws), _MOST_DRAWS)
@@ -79,25 +94,27 @@ def tabulate(fit: Fit) -> Frequencies:
     with np.errstate(under="ignore"):
         tails = np.exp(fit.sizes.log_probability(asked, True, counts)).reshape(-1, len(nodes), len(points))
     shares = -np.diff(tails[..., :-2], prepend=1, append=0)
-    by_stratum = (stratum == np.arange(len(observed))[:, None]) * weight
+    by_stratum = (stratum == np.arange(len(placed))[:, None]) * weight
     expected = np.maximum(by_stratum @ shares, 1e-300)
 
     with np.errstate(divide="ignore"):
         high = -np.expm1(np.log1p(-tails[..., -2]) @ weight).mean()
         low = -np.expm1(np.log(tails[..., -1]) @ weight).mean()
     extreme = min(2 * min(high, low), 1) if sizes.signed else high
-    return Frequencies(cuts, observed, expected, None if sizes.signed else 0, float(extreme))
+    return Frequencies(cuts, placed, censored, expected, None if sizes.signed else 0, float(extreme))
 
 
-def _cuts(totals: Ints, censored: np.ndarray, signed: bool) -> Ints:
-    """Single totals where they are few; else classes that widen away from zero."""
-    low = totals.min()
-    # From the lowest censored total on, an exact count of any class is unknown.
-    high = totals[censored].min() if censored.any() else totals.max() + 1
+def _cuts(totals: Ints, censored: np.ndarray, frequency: Ints, signed: bool) -> Ints:
+    """Single totals where they are few; else classes that widen away from zero and start at each limit."""
+    low, high = totals.min(), (totals + ~censored).max()
     if high - low <= _MOST_CLASSES:
         cuts = np.arange(low, high + 1)
     else:
-        cuts = np.unique(np.rint(np.sinh(np.linspace(np.arcsinh(low), np.arcsinh(high), _MOST_CLASSES))))
+        widening = np.rint(np.sinh(np.linspace(np.arcsinh(low), np.arcsinh(high), _MOST_CLASSES)))
+        limits, which = np.unique(totals[censored], return_inverse=True)
+        # A rarer limit than these counts from the start of its class.
+        common = np.argsort(-np.bincount(which, frequency[censored]), kind="stable")[:_MOST_CLASSES]
+        cuts = np.union1d(widening, limits[common])
     return cuts[signed | (cuts > 0)].astype(np.int64)
 
 
@@ -136,23 +153,24 @@ def _exposure_nodes(exposure: Floats, frequency: Ints, rate: float) -> tuple[Flo
 def misfit(table: Frequencies, seed: int) -> tuple[float, str] | None:
     """The posterior predictive p-value of the deviance, and the worst class in words.
 
-    None if the data are too few to fill two classes.
+    None if the data fill too few classes: any fit matches two, as its rate is free.
     """
     starts = _merged(table.expected.mean(axis=0).sum(axis=0))
-    if len(starts) < 2:
+    if (len(starts) - 1) * len(table.placed) < 2:
+        starts = list(range(len(table.cuts) + 1))  # rare classes are then all there is to go by
+    if (len(starts) - 1) * len(table.placed) < 2 or table.placed.sum() < _FEWEST_PLACED:
         return None
-    replicas, expected, observed = (
-        np.add.reduceat(counts, starts, axis=-1) for counts in (*table.replicate(seed), table.observed)
+    observed, replicas, expected = (
+        np.add.reduceat(counts, starts, axis=-1) for counts in table.replicate(seed)
     )
     parts = kl_div(observed, expected)
     worse = kl_div(replicas, expected).sum(axis=(1, 2)) >= parts.sum(axis=(1, 2))
-    stratum, worst = np.unravel_index(parts.mean(axis=0).argmax(), observed.shape)
+    stratum, worst = np.unravel_index(parts.mean(axis=0).argmax(), observed.shape[1:])
     label = table.label(starts[worst], [*starts, len(table.cuts) + 1][worst + 1])
-    among = (
-        f" in exposure group {stratum + 1} of {len(observed)}, from the lowest" if len(observed) > 1 else ""
-    )
+    strata, count = len(table.placed), observed[:, stratum, worst]
+    among = f" in exposure group {stratum + 1} of {strata}, from the lowest" if strata > 1 else ""
     example = (
-        f"a total of {label} occurs {observed[stratum, worst]:,} times{among}, "
+        f"a total of {label} occurs {'about ' if np.ptp(count) else ''}{count.mean():,.0f} times{among}, "
         f"where the fit expects {expected[:, stratum, worst].mean():,.1f}"
     )
     return (1 + worse.sum()) / (1 + REPLICATES), example

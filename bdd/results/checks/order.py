@@ -1,13 +1,14 @@
-"""Trend and serial dependence: what the order of the rows says about a constant rate."""
+"""Trend and serial dependence: what the order of the rows says about the rate."""
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from bdd.data.observations import Observations
+from bdd.data.observations import MAX_ROWS, Observations
 from bdd.law.tables import Floats, Ints
 from bdd.results.budget import spaced
 from bdd.results.record import Fit
@@ -16,24 +17,47 @@ FEWEST_ROWS = 10
 _MOST_LAGS = 12  # reaches a week of days and a year of months
 
 
+class Order(NamedTuple):
+    """The observations in sequence: by date where there are dates, else as they were passed."""
+
+    cells: np.ndarray
+    period: Ints  # counts from 0, and repeats where observations share a date
+    dated: bool
+
+
 class Pattern(NamedTuple):
     p_value: float
     of: str  # what shows the pattern
     correlation: float
+    se: float
+    least_p: float  # what these values would give in the order that shows the pattern most
     lag: int = 0
 
 
-def why_unordered(data: Observations) -> str | None:
-    """Why the rows' order cannot be checked, or None if it can."""
-    if data.row_frequency is not None and data.row_frequency.max() > 1:
+def in_order(data: Observations) -> Order | str:
+    """The sequence, or why it cannot be checked."""
+    repeats = 1 if data.row_frequency is None else data.row_frequency
+    time = None if data.time is None or data.time.hasnans or data.n > MAX_ROWS else data.time.asi8
+    dated = time is not None and bool(np.ptp(time))
+    if not dated and np.max(repeats) > 1:
         return "A frequency table does not record the order of the observations."
-    cells = _observed_cells(data)
+    cells = data.observation_cell()
+    seen = data.informative[cells]
+    cells, period = cells[seen], np.arange(seen.sum())
     if len(cells) < FEWEST_ROWS:
         return f"Fewer than {FEWEST_ROWS} rows cannot show it."
-    steps, distinct = np.diff(data.totals[cells]), int(data.informative.sum())
-    if not steps.any():
+    if not np.ptp(data.totals[cells]):
         return "All totals are equal."
-    grouped = np.count_nonzero(np.diff(cells)) + 1 == distinct <= len(cells) / 2
+    if time is None or not dated:
+        return _why_sorted(data, cells) or Order(cells, period, dated)
+    period = np.unique(np.repeat(time, repeats)[seen], return_inverse=True)[1]
+    by_date = np.argsort(period, kind="stable")
+    return Order(cells[by_date], period[by_date], dated)
+
+
+def _why_sorted(data: Observations, cells: np.ndarray) -> str | None:
+    steps = np.diff(data.totals[cells])
+    grouped = np.count_nonzero(np.diff(cells)) + 1 == data.informative.sum() <= len(cells) / 2
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     # Sorted within batches: many ties, and nearly all other steps one way. A noisy trend gives neither.
     batches = 30 <= rises + falls <= 0.8 * len(steps) and min(rises, falls) <= 0.15 * (rises + falls)
@@ -44,13 +68,8 @@ def why_unordered(data: Observations) -> str | None:
     return None
 
 
-def _observed_cells(data: Observations) -> np.ndarray:
-    cells = data.observation_cell()
-    return cells[data.informative[cells]]
-
-
-def residuals(fit: Fit) -> dict[str, Floats]:
-    """Centred series in row order, in which the model leaves no pattern.
+def residuals(fit: Fit, order: Order) -> dict[str, Floats]:
+    """Centred series in which the model leaves no pattern.
 
     A row's residual is the middle of its step in the distribution function of one posterior draw. That
     allows for its exposure and censoring, and one huge jump cannot dominate.
@@ -61,45 +80,56 @@ def residuals(fit: Fit) -> dict[str, Floats]:
         with np.errstate(under="ignore"):
             return np.exp(fit.sizes.log_probability(totals, or_more, counts)[0])
 
-    cells = _observed_cells(data)
-    series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[cells]}
+    series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[order.cells]}
     if fit.sizes.bins.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
         size = np.abs(data.totals)
         within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))
-        series["absolute totals"] = (next(within) + next(within))[cells] / 2
+        series["absolute totals"] = (next(within) + next(within))[order.cells] / 2
     return {name: values - values.mean() for name, values in series.items() if np.ptp(values) > 0}
 
 
 def _score(first: Floats, second: Floats) -> tuple[float, float]:
-    """The correlation of two centred series, and its value in standard errors.
+    """The correlation of two centred series, and its standard error.
 
     Where events are rare, either estimate of the variance can be far too small, so the larger one is taken.
     """
     products = first * second
     norm = float(first @ first) * float(second @ second)
     if not norm:
-        return 0.0, 0.0
-    return products.sum() / np.sqrt(norm), products.sum() / np.sqrt(
-        max(float(products @ products), norm / len(first))
-    )
+        return 0.0, 1.0
+    return products.sum() / math.sqrt(norm), math.sqrt(max(float(products @ products) / norm, 1 / len(first)))
 
 
-def trend(name: str, series: Floats) -> Pattern:
-    correlation, score = _score(series, np.linspace(-1, 1, len(series)))
-    return Pattern(2 * ndtr(-abs(score)), name, correlation)
+def _two_sided(correlation: float, se: float) -> float:
+    return float(2 * ndtr(-abs(correlation) / se))
 
 
-def serial(name: str, series: Floats) -> Pattern:
+def trend(name: str, series: Floats, order: Order) -> Pattern:
+    place = order.period - order.period.mean()
+    found = _score(series, place)
+    return Pattern(_two_sided(*found), name, *found, _two_sided(*_score(np.sort(series), place)))
+
+
+def serial(name: str, series: Floats, order: Order) -> Pattern:
     """The stronger of two tests, at twice its p-value: neighbours alone, and all short lags together."""
+    series = np.bincount(order.period, series) / np.sqrt(np.bincount(order.period))
+    if len(series) < FEWEST_ROWS:
+        return Pattern(1.0, name, 0.0, 1.0, 1.0)
     lags = range(1, min(len(series) // 5, _MOST_LAGS) + 1)
-    correlations, scores = np.array([_score(series[lag:], series[:-lag]) for lag in lags]).T
-    p_value = 2 * min(2 * ndtr(-abs(scores[0])), chdtrc(len(scores), scores @ scores))
-    strongest = int(np.abs(scores).argmax())
-    return Pattern(p_value, name, correlations[strongest], lags[strongest])
+
+    def test(values: Floats) -> tuple[float, Floats]:
+        found = np.array([_score(values[lag:], values[:-lag]) for lag in lags])
+        together = chdtrc(len(lags), np.sum((found[:, 0] / found[:, 1]) ** 2))
+        return 2 * min(_two_sided(*found[0]), together), found
+
+    p_value, found = test(series)
+    clearest = int(np.abs(found[:, 0] / found[:, 1]).argmax())
+    correlation, se = found[clearest]
+    return Pattern(p_value, name, correlation, se, test(np.sort(series))[0], lags[clearest])
 
 
 def strongest(patterns: list[Pattern]) -> Pattern:
     """The clearest of several patterns, with its p-value adjusted for the choice."""
-    best = min(patterns)
-    return best._replace(p_value=min(best.p_value * len(patterns), 1))
+    best, least = min(patterns), min(min(pattern.least_p, pattern.p_value) for pattern in patterns)
+    return best._replace(p_value=min(best.p_value * len(patterns), 1), least_p=least * len(patterns))

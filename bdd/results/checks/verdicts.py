@@ -6,15 +6,21 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from scipy.special import gammainc
-
 from bdd import wording
+from bdd.results.censoring import hidden_events
 from bdd.results.checks import order
+from bdd.results.checks.dispersion import dispersion
 from bdd.results.checks.frequencies import misfit, tabulate
 from bdd.results.notes import expected_quiet, piled_at_cap
 from bdd.results.record import Fit
 
+FALSE_ALARMS = 0.05
+"""The chance that any check fails when the model is right. The tests that run share it equally."""
+
+# The threshold when all five tests run. A test that no arrangement of the data brings below it is blind.
+_STRICTEST = FALSE_ALARMS / 5
 _FEW_ZEROS = 5
+_WORTH_TABULATING = 100  # observations; with fewer, their frequencies show little for what they cost
 
 
 class Outcome(NamedTuple):
@@ -31,82 +37,116 @@ def outcomes(fit: Fit) -> list[Outcome]:
     return [_frequencies(fit), _variance(fit), *_order(fit), _size_cap(fit), _zeros(fit)]
 
 
+def plainly_failed(fit: Fit) -> list[str]:
+    """The failures among the checks that cost little beside the fit. Each is one for `Checks` too."""
+    scatter, large = dispersion(fit), fit.data.n >= _WORTH_TABULATING
+    found = [_frequencies(fit)] if large else []
+    found += [_variance(fit)] if scatter and scatter.ratio < 1 else []
+    found += [*_order(fit), *([_size_cap(fit)] if large else [])]
+    return [outcome.check for outcome in found if outcome.p_value < _STRICTEST]
+
+
 def _frequencies(fit: Fit) -> Outcome:
     found = misfit(tabulate(fit), fit.settings.seed)
     if found is None:
         return Outcome("frequencies", "There are too few totals, or too few kinds, to compare.", "skipped")
     return Outcome(
         "frequencies",
-        "Each total occurs about as often as the fit predicts.",
+        "Each total occurs as often as the fit predicts, within chance.",
         p_value=found[0],
-        if_failed=f"The fit does not reproduce how often each total occurs: {found[1]}. "
-        "The model may be wrong, or the prior may not suit the sizes.",
+        if_failed=f"The fit does not reproduce how often each total occurs: {found[1]}. See the rootogram "
+        "for totals that were rounded, capped or left out, and compare the priors in case this one does not "
+        "suit.",
     )
 
 
 def _variance(fit: Fit) -> Outcome:
     """No compound Poisson law scatters less than the Poisson law with its mean, so that one is the test."""
-    data = fit.rate.cells
-    seen = data.informative
-    if data.censored[seen].any():
+    if fit.data.censored[fit.data.informative].any():
         return Outcome("variance", "Censored totals have no known variance.", "skipped")
-    totals, frequency = data.totals[seen].astype(float), data.frequency[seen]
-    share, grand = fit.rate.exposure[seen] / data.total_exposure, frequency @ totals
-    concentration = frequency @ share**2
-    if abs(grand) < 2 or concentration > 1 - 1e-9:
+    found = dispersion(fit)
+    if found is None:
         return Outcome("variance", "There are too few totals, or their mean is next to zero.", "skipped")
-    # Given their sum, Poisson counts are multinomial. A Gamma law takes the two moments of their scatter.
-    mean = abs(grand) * (1 - concentration)
-    variance = 2 * grand**2 * (concentration - 2 * (frequency @ share**3) + concentration**2)
-    ratio = frequency @ (totals - grand * share) ** 2 / mean
-    shape = mean**2 / variance
-    finding = f"The variance is {wording.number(ratio)} times the {'absolute ' if grand < 0 else ''}mean"
+    absolute = "absolute " if fit.data.frequency @ (fit.data.totals * 1.0) < 0 else ""
+    ratio = f"The variance is {wording.number(found.ratio)} times the {absolute}mean"
+    blind = found.ratio < 1 and found.tails.least >= _STRICTEST
+    meaning = "which the model allows" if found.ratio >= 1 else "within chance of the least possible, 1"
     return Outcome(
         "variance",
-        f"{finding}, which the model allows."
-        if ratio >= 1
-        else f"{finding}, within chance of the least possible, 1.",
-        p_value=float(gammainc(shape, shape * ratio)),
-        if_failed=f"{finding}. Events that come at random give at least 1, so these totals are too regular "
-        "for any compound Poisson law.",
+        f"{ratio}, "
+        f"{'but so few events could hardly show that totals are too regular' if blind else meaning}.",
+        "skipped" if blind else "pass",
+        p_value=found.tails.below,
+        if_failed=f"{ratio}. Events that come at random give at least 1, so these totals are too regular for "
+        "any compound Poisson law. Make sure that they are not averages, that no zeros are left out and that "
+        "totals at a limit are marked as censored; otherwise use another law, such as the binomial.",
     )
 
 
 def _order(fit: Fit) -> Iterator[Outcome]:
-    obstacle = order.why_unordered(fit.data)
-    series = {} if obstacle else order.residuals(fit)
-    if not series:
-        for check in ("trend", "serial dependence"):
-            yield Outcome(check, obstacle or "All totals are equally likely under the fit.", "skipped")
-        return
-    found = order.strongest([order.trend(*item) for item in series.items()])
-    yield Outcome(
-        "trend",
-        "There is no clear sign of a rise or fall from the first row to the last.",
-        p_value=found.p_value,
-        if_failed=f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} from the first row to the "
-        f"last (correlation {found.correlation:.2g}). A changing rate passes for larger jumps, so the "
-        "sizes are overstated and the rate understated. Fit shorter stretches apart, or model the rate with "
-        "bdd.CompoundPoisson.",
+    rows = order.in_order(fit.rate.cells)
+    series = {} if isinstance(rows, str) else order.residuals(fit, rows)
+    for check, test, tell in ("trend", order.trend, _trend), ("serial dependence", order.serial, _serial):
+        if isinstance(rows, str) or not series:
+            reason = rows if isinstance(rows, str) else "All totals are equally likely under the fit."
+            yield Outcome(check, reason, "skipped")
+            continue
+        found = order.strongest([test(name, values, rows) for name, values in series.items()])
+        if found.least_p >= _STRICTEST:
+            yield Outcome(check, "There are too few periods, or too few events, for it to show.", "skipped")
+        else:
+            passed, failed = tell(found, "date" if rows.dated else "row")
+            yield Outcome(check, passed, "pass", found.p_value, f"{failed} {_remedy(fit, rows.dated)}")
+
+
+def _correlation(found: order.Pattern) -> str:
+    return f"correlation {found.correlation:.2f}, standard error {found.se:.2g}"
+
+
+def _trend(found: order.Pattern, row: str) -> tuple[str, str]:
+    span = f"from the first {row} to the last ({_correlation(found)})"
+    return (
+        f"There is no clear sign of a rise or fall {span}.",
+        f"The {found.of} {'rise' if found.correlation > 0 else 'fall'} {span}, beyond what the fit allows "
+        "for. A changing rate passes for larger jumps, so the sizes are probably overstated and the rate "
+        "understated.",
     )
-    found = order.strongest([order.serial(*item) for item in series.items()])
+
+
+def _serial(found: order.Pattern, row: str) -> tuple[str, str]:
+    apart = f"in neighbouring {row}s" if found.lag == 1 else f"{found.lag} {row}s apart"
     meaning = (
         "The rate seems to move in spells or cycles, which passes for larger jumps."
         if found.correlation > 0
-        else "Jumps depend on each other or the rate has a cycle, and the model allows neither."
+        else "Either the rate has a cycle, or jumps depend on each other, which no rate can mend."
     )
-    apart = "in neighbouring rows" if found.lag == 1 else f"{found.lag} rows apart"
-    yield Outcome(
-        "serial dependence",
-        "There is no clear sign that a total depends on those before it.",
-        p_value=found.p_value,
-        if_failed=f"The {found.of} {apart} are correlated ({found.correlation:.2g}). {meaning}",
+    return (
+        "There is no clear sign that a total depends on those before it (the clearest: "
+        f"{_correlation(found)}).",
+        f"The {found.of} {apart} depend on each other ({_correlation(found)}). {meaning}",
     )
+
+
+def _remedy(fit: Fit, dated: bool) -> str:
+    if fit.sizes.bins.signed:
+        return "Fit shorter stretches apart, or write a model with bdd.CompoundPoisson."
+    if "coefficient" in fit.draws.variables:
+        return "Add a term for it to rate=, such as a trend, a cycle or a column that explains it."
+    if dated:
+        return "Let the rate vary, with rate='auto'."
+    return "Let the rate vary, with rate='trend()'; or pass the dates, and rate='auto'."
 
 
 def _size_cap(fit: Fit) -> Outcome:
     sizes, totals = fit.sizes.bins, fit.data.totals[fit.data.informative]
     if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
+        if hidden := hidden_events(fit):
+            return Outcome(
+                "size cap",
+                f"Censoring hides whether the sizes reach far enough: about {wording.chance(hidden.share)} "
+                f"of events could be of any size from {hidden.limit:,} on. Only exact totals would tell.",
+                "caution",
+            )
         return Outcome("size cap", "The sizes reach as far as the totals do.")
     piled = piled_at_cap(fit)
     return Outcome(
@@ -114,7 +154,8 @@ def _size_cap(fit: Fit) -> Outcome:
         " ".join(piled) or "No mass piles up at the cap on the sizes.",
         "caution" if piled else "pass",
         tabulate(fit).extreme,
-        "The most extreme total is beyond what jumps within the cap can explain. Allow larger jumps.",
+        "The most extreme total is beyond what jumps within the cap can explain. Allow larger jumps, with "
+        f"max_jump{' or min_jump' if sizes.signed else ''}.",
     )
 
 

@@ -22,10 +22,16 @@ if TYPE_CHECKING:
 def draw_rootogram(ax: Any, fit: Fit, prob: float) -> Axes:
     """Observed and predicted counts on a square-root axis, where chance moves all of them about equally."""
     ax, table = checked_axes(ax), tabulate(fit)
-    replicas = table.replicate(fit.settings.seed)[0].sum(axis=1)
+    completed, replicas, _ = (counts.sum(axis=1) for counts in table.replicate(fit.settings.seed))
     lower, upper = np.quantile(replicas, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method="inverted_cdf")
-    observed, x = table.observed.sum(axis=0), np.arange(len(lower))
-    ax.bar(x, observed, color=style.SKY, alpha=0.6, label="observed")
+    observed, x = completed.mean(axis=0), np.arange(len(lower))
+    ax.bar(
+        x,
+        observed,
+        color=style.SKY,
+        alpha=0.6,
+        label="observed, censored spread" if table.censored.any() else "observed",
+    )
     ax.vlines(x, lower, upper, color=style.VERMILION, label=f"{wording.percent(prob)} predictive interval")
     expected = table.expected.mean(axis=0).sum(axis=0)
     ax.plot(x, expected, "o", color=style.VERMILION, markersize=4, label="predicted")

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _MOST_BARS = 120
 
 
-def draw_forecast(ax: Any, forecast: Any, prob: float, labels: Labels) -> Axes:
-    """`forecast` has an `exposure`, a `mean`, an `interval` and a `cdf`."""
+def draw_forecast(ax: Any, forecast: Any, prob: float, labels: Labels, open_from: int | None) -> Axes:
+    """`forecast` has an `exposure`, a `mean`, an `interval` and a `cdf`, which holds below `open_from`."""
     ax = checked_axes(ax)
     lower, upper = forecast.interval(prob)
     low, high = forecast.interval(max(prob, 0.998))
@@ -32,6 +32,12 @@ def draw_forecast(ax: Any, forecast: Any, prob: float, labels: Labels) -> Axes:
     )
     x, thickness = first + (width - 1) / 2, 0.8 if len(first) <= 60 else width
     label = f"{wording.percent(prob)} interval: {lower:,} to {upper:,}"
+    if open_from is not None:
+        label += " or far more" * (upper >= open_from)
+        span = open_from - 0.5, max(high, open_from) + 0.5
+        ax.axvspan(
+            *span, ymax=0.84, color=style.GREY, alpha=0.15, linewidth=0, label="tail not bounded: censored"
+        )
     ax.bar(x, mass, thickness, color=style.ORANGE, label="beyond")
     ax.bar(x, inside, thickness, color=style.BLUE, label=label)
     label = f"mean {wording.number(forecast.mean)}"
