@@ -67,9 +67,7 @@ def test_a_long_column_is_read_like_a_short_one(form):
 )
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
 def test_dates_are_continued_as_pandas_would(freq, zone):
-    dates = pd.date_range(
-        end="2024-10-28 12:00", periods=180, freq=freq, normalize=freq[-1] not in "hn", tz=zone
-    )
+    dates = pd.date_range("2024-10-20 12:00", periods=180, freq=freq, normalize=freq[-1] not in "hn", tz=zone)
     shuffled = dates[:120].repeat(2)[::-1]
     assert next_dates(shuffled, 60).tolist() == dates[120:].tolist()
 
