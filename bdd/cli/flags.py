@@ -73,7 +73,7 @@ prob_flag = click.option(
 )
 progress_flag = click.option(
     "--progress/--no-progress",
-    default=lambda: sys.stderr.isatty(),
+    default=lambda: sys.stderr is not None and sys.stderr.isatty(),
     help="Show progress on standard error. Default: in a terminal.",
 )
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -35,7 +35,7 @@ _SHOWN_ROWS = 5
 def inspect(source: Source, as_json: bool) -> None:
     """Show what FILE is read as, without fitting.
 
-    FILE is a CSV, TSV or xlsx file, or - for standard input. A COLUMN is a name, whatever its case and
+    FILE is text, a workbook or Parquet, or - for standard input. A COLUMN is a name, whatever its case and
     spacing, or a position counted from 1. Columns called total, exposure, frequency and censored need no
     option.
 
@@ -46,6 +46,7 @@ def inspect(source: Source, as_json: bool) -> None:
       bdd inspect plants.csv --total plants --frequency plots
       bdd inspect meter.csv --cumulative reading --time date
       bdd inspect parts.csv --by part
+      bdd inspect cells.csv --layout frequencies --exposure dose
       cat totals.txt | bdd inspect - --json
     """
     frame = source.read()
@@ -107,7 +108,9 @@ def _as_text(frame: pd.DataFrame, figures: dict[str, Any]) -> str:
     columns = {name: f"from {header!r}" for name, header in frame.attrs["columns"].items()}
     parts = [frame.attrs["source"], _aligned(shown), "\nColumns", _aligned(columns), "\nFirst rows"]
     parts.append(textwrap.indent(frame.head(_SHOWN_ROWS).reset_index().to_string(index=False), "  "))
-    return "\n".join(parts + bullets("Notes", frame.attrs["notes"]))
+    doubts = frame.attrs["doubts"]
+    notes = [note for note in frame.attrs["notes"] if note not in doubts]
+    return "\n".join(parts + bullets("Notes", notes) + bullets("Warnings", doubts))
 
 
 def _aligned(entries: dict[str, str]) -> str:

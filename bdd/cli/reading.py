@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import click
 import pandas as pd
 
 from bdd.cli.flags import Command, flag_group, respelled
-from bdd.data.tables.options import BLANK_RULES
-from bdd.files import read
+from bdd.data.tables.doubts import Doubt
+from bdd.data.tables.options import BLANK_RULES, LAYOUTS, SUM_RULES
+from bdd.files.reader import read_keeping
 
 
 def _column(text: str, *, multiple: bool = False) -> dict[str, Any]:
@@ -26,6 +28,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "by": _column("Tells series apart. Repeat it for several columns.", multiple=True),
     "ignore": _column("Leave this column out. Repeat it for several.", multiple=True),
     "wide": {"is_flag": True, "help": "Each row is a series, and each column a period."},
+    "layout": {
+        "type": click.Choice(LAYOUTS),
+        "help": "One column of totals (long), a row for each series (wide), a column for each series "
+        "(columns), or counts of the totals 0, 1, 2+ across the columns (frequencies).",
+    },
+    "sums": {
+        "type": click.Choice(SUM_RULES),
+        "help": "Also leave out rows and columns that may be sums (drop), or leave out none (keep).",
+    },
     "blank": {
         "type": click.Choice(BLANK_RULES),
         "help": "A blank is not observed (drop), or is zero. With all-zero, also at a series' ends.",
@@ -55,9 +66,15 @@ class Source(NamedTuple):
     file: str
     options: dict[str, Any]  # those that were given
 
-    def read(self) -> pd.DataFrame:
-        frame = read(self.file, **self.options)
+    @property
+    def many(self) -> bool:
+        """Whether the file holds several series."""
+        return "by" in self.options or self.options.get("layout") == "columns"
+
+    def read(self, keep: Iterable[str] = ()) -> pd.DataFrame:
+        frame = read_keeping(keep, self.file, **self.options)
         frame.attrs["notes"] = list(map(respelled, frame.attrs["notes"]))
+        frame.attrs["doubts"] = [Doubt(respelled(doubt), doubt.rows) for doubt in frame.attrs["doubts"]]
         return frame
 
 

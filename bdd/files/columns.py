@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.tables.cells import is_missing, is_number, number, plain
-from bdd.data.tables.table import categorical
+from bdd.data.tables.table import ELIDED, categorical
 from bdd.files.grid import as_cell
 
-ELIDED = "..."
 SUM_WORDS = ("tota", "sum", "somme", "gesamt", "razem", "итого", "всего", "合計", "合计", "总计", "합계")
 _SUM_WORD = re.compile("|".join(map(re.escape, SUM_WORDS)), re.IGNORECASE)
 # Only ASCII letters are lowered in bytes.

@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from functools import partial
 
-from bdd.data.tables.cells import bare_key, is_date, is_missing, is_number
+from bdd.data.dates.text import is_date
+from bdd.data.tables.cells import bare_key, is_missing, is_number, is_suppressed
+from bdd.data.tables.frequencies import classes_among
 from bdd.data.tables.table import Row, Table
 from bdd.errors import InputError
 from bdd.files.grid import Grid
@@ -91,7 +93,8 @@ def _find_header(rows: list[Row], numeric: list[int], options: FileOptions) -> t
     if not any(is_data):
         return rows[0], 1
     start = is_data.index(True)
-    if _is_pandas_header(rows[start:]):
+    headless = start == 0 or len(rows[start - 1].filled) < len(rows[start].filled)
+    if _is_pandas_header(rows[start:]) or (headless and _numbers_are_names(rows[start:], options)):
         return rows[start], start + 1
     # A first row with a missing or mistyped value is still data, and must not vanish as a header or a title.
     while start and _resembles_data(rows[start - 1], numeric, rows[: start - 1]):
@@ -141,9 +144,16 @@ def _resembles_data(row: Row, numeric: list[int], above: list[Row]) -> bool:
     if below_header and len(row.filled) > 1 and sum(map(is_date, row.cells)) == 1:
         return True
     return bool(cells) and all(
-        is_missing(cell) or _BROKEN.fullmatch(cell) or (below_header and _WORDY.fullmatch(cell))
+        is_missing(cell)
+        or _BROKEN.fullmatch(cell)
+        or (below_header and (_WORDY.fullmatch(cell) or _is_withheld(cell)))
         for cell in cells
     )
+
+
+def _is_withheld(cell: str) -> bool:
+    """A lone letter is more likely a column's name, and one in brackets its unit."""
+    return is_suppressed(cell) and not re.fullmatch(r"\(?\w+\)?", cell)
 
 
 def _counts_up(rows: list[Row]) -> bool:
@@ -161,6 +171,20 @@ def _is_pandas_header(rows: list[Row]) -> bool:
     )
 
 
+def _numbers_are_names(rows: list[Row], options: FileOptions) -> bool:
+    """Whether the first row of numbers names series, above rows with dates, or classes such as 0, 1, 2."""
+    if len(rows) < 2:
+        return False
+    if options.layout == "columns":
+        return sum(map(is_date, rows[0].cells)) < sum(map(is_date, rows[1].cells))
+    classes = classes_among({p: cell for p, cell in enumerate(rows[0].cells) if is_number(cell)})
+    if classes is None:
+        return False
+    unasked = not (options.stated_layout or options.ignore or {"total", "cumulative"} & set(options.roles))
+    counts_up = len(classes.totals) > 2 and classes.totals == list(range(len(classes.totals)))
+    return options.layout == "frequencies" or (unasked and counts_up)
+
+
 def _refuse_numeric_header(rows: list[Row], numeric: list[int], options: FileOptions) -> None:
     def years(row: Row) -> list[bool]:
         return [re.fullmatch(r"(19|20)\d\d", row.cell(position)) is not None for position in numeric]
@@ -168,7 +192,9 @@ def _refuse_numeric_header(rows: list[Row], numeric: list[int], options: FileOpt
     def small(row: Row) -> bool:
         return all(len(row.cell(position)) < 3 for position in numeric)
 
-    if options.wide or (len(rows) > 2 and all(years(rows[0])) and all(map(small, rows[1:]))):
+    if options.stated_layout == "wide" or (
+        len(rows) > 2 and all(years(rows[0])) and all(map(small, rows[1:]))
+    ):
         raise InputError(
             f"Line {rows[0].line} holds numbers: {quote(' '.join(rows[0].filled))}. Are they column names "
             f"or data? Pass {option('header', rows[0].line)} for names, or {option('header', 0)} for data."

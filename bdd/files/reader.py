@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import IO, Any, Literal
 
 import pandas as pd
@@ -41,6 +42,8 @@ def read(
     sep: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    layout: Literal["long", "wide", "columns", "frequencies"] | None = None,
+    sums: Literal["drop", "keep"] | None = None,
 ) -> pd.DataFrame:
     r"""Read totals from a text file, a workbook or Parquet, ready for `bdd.fit` or `bdd.fit_many`.
 
@@ -66,6 +69,12 @@ def read(
     wide
         Whether each row is a series and each column a period. By default it is so if `by` is given and
         the columns are named like periods.
+    layout
+        ``"long"`` for one column of totals; ``"wide"`` as above; ``"columns"`` if each column is a series; or
+        ``"frequencies"`` if columns such as 0, 1, 2+ or C0, C1, C2 count how often each total occurred.
+    sums
+        Rows and columns that surely sum up others are left out. ``"drop"`` also leaves out those that may,
+        and ``"keep"`` leaves out none.
     blank
         What a blank or NA means: ``"drop"`` not observed, ``"zero"`` zero. Blanks at the ends of a
         series are not observed, unless this is ``"all-zero"``.
@@ -90,10 +99,12 @@ def read(
     Returns
     -------
     DataFrame
-        Indexed by the file's line numbers. It has the `by` columns as text, ``period`` for a wide table,
+        Indexed by the file's line numbers. It has the `by` columns as text, ``series`` for a table with a
+        column for each, ``period`` for that or a wide table,
         ``total``, and where present ``exposure``, ``frequency`` and ``censored``. Totals are integers if
         all are whole, else floats. ``attrs`` holds ``"source"``, the file's name; ``"columns"``, the
-        header behind each column; and ``"notes"``, sentences on what was skipped, inferred or ignored.
+        header behind each column; ``"notes"``, sentences on what was skipped, inferred or ignored; and
+        ``"doubts"``, those of the notes that `bdd.fit` will warn of, each with the option that settles it.
 
     Raises
     ------
@@ -112,23 +123,25 @@ def read(
     >>> frame.attrs["columns"]
     {'total': 'Plants', 'frequency': 'Plots'}
     """
-    given = zip(ROLES, (total, cumulative, time, exposure, frequency, censored), strict=True)
-    options = FileOptions(
-        roles={role: choice(role, value) for role, value in given if value is not None},
-        by=choices("by", by),
-        ignore=choices("ignore", ignore),
-        wide=wide,
-        blank=blank,
-        start=start,
-        unit=unit,
-        dayfirst=dayfirst,
-        sheet=None if sheet is None else choice("sheet", sheet),
-        header=None if header is None else whole_number("header", header, least=0),
-        footer=None if footer is None else whole_number("footer", footer, least=0),
-        sep=SEPARATOR_NAMES.get(str(sep), sep),
-        decimal=decimal,
-        encoding=encoding,
-    )
+    return read_keeping((), **locals())
+
+
+def read_keeping(keep: Iterable[str], source: Any, **arguments: Any) -> pd.DataFrame:
+    """`read`, which also returns those of the columns `keep` that the file has: as numbers, dates or text."""
+    given: dict[str, Any] = {
+        field.name: arguments.get(field.name) for field in dataclasses.fields(FileOptions)
+    }
+    given |= {
+        "roles": {role: choice(role, arguments[role]) for role in ROLES if arguments.get(role) is not None},
+        "by": choices("by", given["by"]),
+        "ignore": choices("ignore", given["ignore"]),
+        "keep": list(keep),
+        "sheet": None if given["sheet"] is None else choice("sheet", given["sheet"]),
+        "sep": SEPARATOR_NAMES.get(str(given["sep"]), given["sep"]),
+    }
+    for place in ("header", "footer"):
+        given[place] = None if given[place] is None else whole_number(place, given[place], least=0)
+    options = FileOptions(**given)
     name = source_name(source)
     notes: list[str] = []
     try:
@@ -141,4 +154,5 @@ def read(
     except MemoryError:
         raise InputError(f"{name}: The table does not fit in memory. Split it into several files.") from None
     frame.attrs["source"] = name
-    return frame
+    # pandas 2 remembers the columns that were looked at, with the attrs of that moment. A copy forgets them.
+    return frame.copy(deep=False)

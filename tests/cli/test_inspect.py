@@ -74,7 +74,7 @@ def test_python_keeps_its_own_spelling_afterwards(tmp_path):
 
 
 def test_a_fault_shows_no_traceback_unless_asked(monkeypatch):
-    monkeypatch.setattr("bdd.cli.reading.read", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("bdd.cli.reading.read_keeping", lambda *_, **__: 1 / 0)
     monkeypatch.delenv("BDD_DEBUG", raising=False)
     result = run("1")
     assert result.exit_code == 1

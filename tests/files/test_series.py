@@ -40,9 +40,11 @@ def test_a_wide_table_is_not_read_as_one_series(parse):
 
 def test_a_column_of_row_sums_is_no_period(parse):
     text = "part,Jan,Feb,Mar,Total\nA,0,1,2,3\nB,4,0,0,4"
+    assert parse(text, by="part")["total"].tolist() == [0, 1, 2, 4, 0, 0]
+    unequal = text.replace("2,3", "2,9")
     with pytest.raises(InputError, match="wide=True"):
-        parse(text, by="part")
-    assert parse(text, by="part", wide=True)["total"].tolist() == [0, 1, 2, 4, 0, 0]
+        parse(unequal, by="part")
+    assert parse(unequal, by="part", wide=True)["total"].tolist() == [0, 1, 2, 4, 0, 0]
 
 
 def test_other_numbers_in_a_wide_table_must_be_explained(parse):

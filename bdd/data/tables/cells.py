@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from bdd.data.dates.text import is_date as is_date
-from bdd.data.dates.text import is_period as is_period
-
 # Spreadsheets' and statistics packages' ways to write "no value", in lower case.
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--"})
 
+# How statistical offices withhold a figure: '[c]', '(D)', '..', ':', '*', 'x', '<5'.
+_SUPPRESSED = re.compile(
+    r"[\[(][a-z]{1,4}[\])]|\.{2,}|…|:\s?[a-z]?|\*+|[xXcCsSdD/^‡†]|<=? ?\d+|1 ?- ?[2-9]|n\.?p\.?"
+    r"|supp(?:ressed)?\.?|confidential|withheld|redacted|masked",
+    re.IGNORECASE,
+)
 _PLAIN = str.maketrans(
     {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
     | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
@@ -18,6 +21,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
     | {"\u2019": "'", "\u2265": ">="}
 )
+_INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff\xad")
 _CURRENCY = re.compile(r"^([-+(]?)[$€£¥₹] ?| ?[$€£¥₹](?=\)?$)")
 _NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
 _OPEN_CLASS = re.compile(
@@ -81,6 +85,15 @@ def is_number(cell: str) -> bool:
     if found := open_class(text):
         text = found[0]
     return number(text, ".") is not None or number(text, ",") is not None
+
+
+def is_suppressed(cell: str) -> bool:
+    return _SUPPRESSED.fullmatch(plain(cell)) is not None
+
+
+def label(cell: str) -> str:
+    """A name as it looks: with one kind of space, nothing invisible, and one way to store an accent."""
+    return " ".join(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).split())
 
 
 def is_missing(cell: str) -> bool:

@@ -4,26 +4,40 @@ import pandas as pd
 
 from bdd.data.tables import review
 from bdd.data.tables.assemble import assemble
+from bdd.data.tables.doubts import Doubt
 from bdd.data.tables.margins import trim
 from bdd.data.tables.options import ROLES, Options
-from bdd.data.tables.roles import Roles, assign
-from bdd.data.tables.table import Table
+from bdd.data.tables.roles import assign
+from bdd.data.tables.table import Roles, Table
+from bdd.errors import InputError
 
 
 def interpret(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+    """The table's observations. Each step adds to `notes` what it decided, or a `Doubt` if it could not."""
     roles = assign(table, options, notes)
-    body = trim(table.body(roles.numeric, roles.text), table.names, roles.values, options, notes)
+    _ask(notes)
+    body = trim(table.body(roles.numeric, roles.text), table, roles, options, notes)
     frame = assemble(body, table, roles, options, notes)
-    review.check_frequency(frame, table, roles, options)
-    review.remark(frame, roles, notes)
-    frame.attrs = {"columns": _headers(table, roles), "notes": notes}
+    frame = review.settle_frequency(frame, body, table, roles, options, notes)
+    _ask(notes)
+    review.remark(frame, table, roles, options, notes)
+    doubts = [note for note in notes if isinstance(note, Doubt)]
+    frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts}
     return frame
+
+
+def _ask(notes: list[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt) and note.asks:
+            raise InputError(str(note))
 
 
 def _headers(table: Table, roles: Roles) -> dict[str, str]:
     headers = {name: table.title(position) for name, position in roles.by.items()}
-    if roles.periods:
-        headers["total"] = f"{table.title(roles.periods[0])} to {table.title(roles.periods[-1])}"
+    if roles.across:
+        span = f"{table.title(roles.across[0])} to {table.title(roles.across[-1])}"
+        parts = {"wide": ["total"], "columns": ["series", "total"], "frequencies": ["total", "frequency"]}
+        headers |= dict.fromkeys(parts[roles.layout], span)
     for role in ROLES:
         if role in roles.single:
             headers[{"cumulative": "total", "time": "exposure"}.get(role, role)] = table.title(

@@ -13,7 +13,16 @@ from bdd.wording import commas, option
 Choice = str | int
 ROLES = ("total", "cumulative", "time", "exposure", "frequency", "censored")
 BLANK_RULES = ("drop", "zero", "all-zero")
-_ALLOWED = {"blank": BLANK_RULES, "decimal": (".", ","), "wide": (True, False), "dayfirst": (True, False)}
+LAYOUTS = ("long", "wide", "columns", "frequencies")
+SUM_RULES = ("drop", "keep")
+_ALLOWED = {
+    "layout": LAYOUTS,
+    "sums": SUM_RULES,
+    "blank": BLANK_RULES,
+    "decimal": (".", ","),
+    "wide": (True, False),
+    "dayfirst": (True, False),
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,10 @@ class Options:
     roles: dict[str, Choice]
     by: list[Choice]
     ignore: list[Choice]
+    keep: list[str]
     wide: bool | None
+    layout: str | None
+    sums: str | None
     blank: str | None
     start: Any
     unit: Any
@@ -35,7 +47,18 @@ class Options:
         for name, allowed in _ALLOWED.items():
             if getattr(self, name) not in (None, *allowed):
                 refuse(name, getattr(self, name), f"one of {commas(map(repr, allowed))}")
+        if self.layout is not None and self.wide not in (None, self.layout == "wide"):
+            raise InputError(f"{option('wide', self.wide)} does not go with {self.layout_option}. Drop one.")
         self._check_running_total()
+
+    @property
+    def stated_layout(self) -> str | None:
+        return self.layout or (None if self.wide is None else "wide" if self.wide else "long")
+
+    @property
+    def layout_option(self) -> str:
+        """The layout as the caller stated it."""
+        return option("layout", self.layout) if self.layout else option("wide", self.wide)
 
     @property
     def names(self) -> list[str]:

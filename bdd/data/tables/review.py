@@ -1,73 +1,57 @@
-"""Look over the finished table for signs that it was misread, or that a fit will refuse it."""
+"""Look over a table that was read for signs that it was misread, or that a fit will refuse it."""
 
 from __future__ import annotations
-
-import re
 
 import numpy as np
 import pandas as pd
 
-from bdd.data.tables.cells import bare_key, is_number, open_class, plain
+from bdd.data.tables import doubts
+from bdd.data.tables.cells import is_number, open_class, plain
 from bdd.data.tables.options import Options
-from bdd.data.tables.roles import Roles
-from bdd.data.tables.table import Table
+from bdd.data.tables.table import HEAD_ROWS, Roles, Table
+from bdd.data.tables.values import amounts
 from bdd.errors import InputError
 from bdd.wording import count, option, quote
 
-_COUNT_HEADER = re.compile(r"n|counts?|number|observed|obs|weights?|cases|(n|no|num|number)of.*|.*freq.*")
-# This many totals hardly ever rise without a single fall by chance.
-_LONG_RISE = 10
 
-
-def check_frequency(frame: pd.DataFrame, table: Table, roles: Roles, options: Options) -> None:
-    """Ask whether this is a frequency table, where its headers and its rows disagree."""
+def settle_frequency(
+    frame: pd.DataFrame, body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
+) -> pd.DataFrame:
+    """Judge whether this is a frequency table, where its headers and its rows may disagree."""
     if "frequency" in options.roles or "total" not in roles.single:
-        return
+        return frame
     if "frequency" in roles.single:
-        # To an actuary, a column called frequency holds the number or the rate of claims.
-        choice = table.choice(roles.single["frequency"])
-        repeated = frame.drop(columns="frequency").duplicated().to_numpy() & frame["total"].notna().to_numpy()
-        fraction = (frame["frequency"] % 1 > 0).to_numpy()
-        for odd, sign in ((fraction, "is not a whole number"), (repeated, "is for a total listed before")):
-            if odd.any():
-                raise InputError(
-                    f"Does {table.shown(roles.single['frequency'])} say how many observations share each "
-                    f"row? On line {frame.index[odd.argmax()]} it {sign}. If it does, pass "
-                    f"{option('frequency', choice)} (with any {option('exposure')} or {option('by')}), and "
-                    f"if not, {option('ignore', choice)}."
-                )
-        return
-    for position in roles.unused:
-        named = _COUNT_HEADER.fullmatch(bare_key(table.names[position]))
+        parts = {name: frame[name].to_numpy() for name in frame if name not in options.keep}
+        use, said = doubts.about_frequency(table.choice(roles.single["frequency"]), parts, doubts.READ)
+        notes.extend([said] if said else [])
+        if not use:
+            del roles.single["frequency"]
+        return frame if use else frame.drop(columns="frequency")
+    for position in roles.unused if "total" not in options.roles else ():
         cells = table.cells(position)
-        if "total" not in options.roles and cells and is_number(cells[-1]) and open_class(plain(cells[-1])):
+        last = next((cell for cell in cells[::-1][:3] if is_number(cell)), "")
+        if open_class(plain(last)):
+            choices = {"total": table.choice(position), "frequency": table.choice(roles.values[0])}
             raise InputError(
-                f"{table.shown(position)} ends in the class {quote(cells[-1])}, as the totals of a "
-                f"frequency table do. If it is one, pass {option('total', table.choice(position))} and "
-                f"{option('frequency', table.choice(roles.values[0]))}, and if not, "
-                f"{option('ignore', table.choice(position))}."
+                f"{table.shown(position)} ends in the class {quote(last)}, as the totals of a frequency "
+                f"table do. If it is one, pass {doubts.READ.using(**choices)}, and if not, "
+                f"{doubts.READ.without(choices['total'])}."
             )
-        if (
-            not cells
-            or not all(map(is_number, cells[:-1]))
-            or len(frame) < 3
-            or frame.iloc[:1000].duplicated().any()
-        ):
-            continue
-        totals = frame["total"].to_numpy()
-        classes = (
-            len(totals) > 3 and position > roles.single["total"] and (totals == np.arange(len(totals))).all()
+    # The first series speaks for all.
+    rows = frame.iloc[: HEAD_ROWS + 1]
+    for name in roles.by:
+        rows = rows[rows[name] == rows[name].iloc[0]]
+    if len(rows) <= HEAD_ROWS and rows.index.isin(body.index[: 2 * HEAD_ROWS]).all():
+        beside = body.iloc[: 2 * HEAD_ROWS].loc[rows.index]
+        unused = {table.choice(position): amounts(beside[position]) for position in roles.unused[:100]}
+        total, stated = table.choice(roles.values[0]), "total" in options.roles
+        notes.extend(
+            doubts.about_classes(total, rows["total"].to_numpy(), unused, doubts.READ, stated=stated)
         )
-        if classes or (named and (np.diff(totals[:3]) > 0).all()):
-            choice = table.choice(position)
-            raise InputError(
-                f"Each total is listed once, as in a frequency table. If {table.shown(position)} says how "
-                f"often it was observed, pass {option('frequency', choice)}, and if not, "
-                f"{option('ignore', choice)}."
-            )
+    return frame
 
 
-def remark(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> None:
+def remark(frame: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]) -> None:
     """Note what was read faithfully but needs the user's attention before a fit."""
     totals = frame["total"].to_numpy()
 
@@ -92,7 +76,20 @@ def remark(frame: pd.DataFrame, roles: Roles, notes: list[str]) -> None:
             "The exposure is zero but the total is not",
             "A fit refuses that: add any background level to every exposure.",
         )
-    if "total" in roles.single and "frequency" not in frame and len(totals) >= _LONG_RISE:
-        steps = np.diff(totals)
-        if (steps >= 0).all() and 2 * np.count_nonzero(steps) > len(steps):
-            notes.append(f"The totals never fall. If they are a running total, pass {option('cumulative')}.")
+    if "total" in roles.single and "frequency" not in frame:
+        rows = frame.iloc[:10_000]
+        series = rows.groupby(list(roles.by), observed=True).ngroup().to_numpy() if roles.by else None
+        dated = any(_rises(table, position) for position in roles.unused[:8] if table.holds_dates(position))
+        if doubts.never_fall(totals if series is None else totals[: len(series)], series, in_order=dated):
+            doubt = doubts.about_running_total(table.choice(roles.values[0]), len(frame), doubts.READ)
+            notes.append(
+                doubt
+                if "total" not in options.roles
+                else f"The totals never fall. If they are a running total, pass {option('cumulative')}."
+            )
+
+
+def _rises(table: Table, position: int) -> bool:
+    """Whether dates are plainly in order, as those written with the year first can show."""
+    cells = table.cells(position)
+    return cells == sorted(cells)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bdd.data.tables.cells import bare_key, key
+from bdd.data.dates.text import is_date
+from bdd.data.tables.cells import bare_key, is_missing, is_number, key
+from bdd.data.tables.frequencies import Classes
 from bdd.data.tables.options import Choice
 from bdd.errors import InputError
 from bdd.wording import commas, option, quote
 
 HEAD_ROWS = 500
+ELIDED = "..."  # in a large table, a cell that is not needed, and only known not to be blank
 
 
 class Row(NamedTuple):
@@ -66,6 +69,71 @@ class Table:
     def cells(self, position: int) -> list[str]:
         return [row.cell(position) for row in self.sample if row.cell(position)]
 
+    def may_hold_numbers(self, position: int) -> bool:
+        if any(is_number(cell) for row in self.sample if (cell := row.cell(position))):
+            return True
+        return all(is_missing(cell) or cell.startswith(("#", "=")) for cell in self.cells(position))
+
+    def holds_dates(self, position: int) -> bool:
+        first = self.sample[:50]
+        return 2 * sum(is_date(row.cell(position)) for row in first) > len(first)
+
+
+@dataclass
+class Roles:
+    """Positions of columns.
+
+    Attributes
+    ----------
+    single
+        The column of each role that one column plays.
+    by
+        The columns that tell series apart, under the names they get in the result.
+    kept
+        Further columns that the caller asked for, under the same names.
+    layout, across, classes
+        Unless the layout is long, the columns of totals; or those of frequencies, and their classes.
+    unused
+        Columns that hold something, have no role, and that the caller did not ask to ignore.
+    """
+
+    single: dict[str, int] = field(default_factory=dict)
+    by: dict[str, int] = field(default_factory=dict)
+    kept: dict[str, int] = field(default_factory=dict)
+    layout: str = "long"
+    across: list[int] = field(default_factory=list)
+    classes: Classes | None = None
+    unused: list[int] = field(default_factory=list)
+
+    @property
+    def values(self) -> list[int]:
+        """The columns that the totals come from."""
+        return self.across or [self.single["total" if "total" in self.single else "cumulative"]]
+
+    @property
+    def many(self) -> bool:
+        """Whether the table holds several series."""
+        return bool(self.by) or self.layout == "columns"
+
+    @property
+    def numeric(self) -> list[int]:
+        return [
+            *self.values,
+            *(self.single[role] for role in ("exposure", "frequency") if role in self.single),
+        ]
+
+    @property
+    def text(self) -> list[int]:
+        return [
+            *self.by.values(),
+            *self.kept.values(),
+            *(self.single[role] for role in ("time", "period", "censored") if role in self.single),
+        ]
+
+    def take(self, role: str, position: int) -> None:
+        self.single[role] = position
+        self.unused.remove(position)
+
 
 def locate(name: str, choice: Choice, titles: list[str], noun: str = "column") -> int:
     """The position that the option `name` chooses among `titles`: by name if it can, else counting from 1."""
@@ -107,10 +175,30 @@ def distinct(cells: pd.Series) -> tuple[list[str | float], np.ndarray]:
 
 def blank(cells: pd.Series) -> np.ndarray:
     """Which cells of a column hold nothing but spaces."""
-    if cells.dtype.kind == "f":
-        return np.isnan(cells.to_numpy())
-    values, codes = distinct(cells)
-    return np.array([isinstance(value, str) and not value.strip() for value in values], bool)[codes]
+    return cells.isna().to_numpy() if holds_numbers(cells) else matching(cells, lambda cell: not cell)
+
+
+def holds_numbers(cells: pd.Series) -> bool:
+    """Whether a column came as plain numbers, and not as categories."""
+    return cells.dtype.kind in "iuf"
+
+
+def texts_among(cells: pd.Series) -> dict[int, str]:
+    """The categories that are text, by their code. The others are floats, of which there may be millions."""
+    values = cells.cat.categories.tolist()
+    return {code: value for code, value in enumerate(values) if isinstance(value, str)}
+
+
+def matching(cells: pd.Series, test: Callable[[str], object]) -> np.ndarray:
+    """Which cells of a column are text that passes `test`, without its outer spaces."""
+    found = (
+        [] if holds_numbers(cells) else [k for k, text in texts_among(cells).items() if test(text.strip())]
+    )
+    if not found:
+        return np.zeros(len(cells), bool)
+    passes = np.zeros(len(cells.cat.categories), bool)
+    passes[found] = True
+    return passes[cells.cat.codes.to_numpy()]
 
 
 def blank_rows(body: pd.DataFrame) -> np.ndarray:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from bdd.data.tables.cells import is_date, is_missing, number, open_class, plain
+from bdd.data.dates.text import is_date
+from bdd.data.tables.cells import is_missing, label, number, open_class, plain
 from bdd.data.tables.options import Options
-from bdd.data.tables.table import HEAD_ROWS, distinct
+from bdd.data.tables.table import HEAD_ROWS, distinct, holds_numbers, texts_among
 from bdd.errors import InputError
 from bdd.wording import count, option, quote
 
@@ -69,23 +70,29 @@ class NumberReader:
 
     def read(self, column: Cells, *, whole: bool = False) -> Numbers:
         """`whole` says that the column holds counts, which can settle what '1.200' means."""
-        if column.cells.dtype.kind == "f":
-            values = column.cells.to_numpy()
+        if holds_numbers(column.cells):
+            values, none = column.cells.to_numpy(), np.zeros(len(column.cells), bool)
+            if values.dtype.kind != "f":
+                return Numbers(values, none, none)
+            endless = np.isinf(values)
             return Numbers(
-                np.where(np.isinf(values), np.nan, values), np.isnan(values), np.zeros(len(values), bool)
+                np.where(endless, np.nan, values) if endless.any() else values, np.isnan(values), none
             )
-        cells, codes = distinct(column.cells)
-        present = np.bincount(codes, minlength=len(cells)) > 0
-        point, comma, opened = np.array([_readings(cell) for cell in cells]).T
+        texts, codes = texts_among(column.cells), column.cells.cat.codes.to_numpy()
+        point, comma = _floats(column.cells, texts), _floats(column.cells, texts)
+        present, opened, blank, bracketed = np.zeros((4, len(point)), bool)
+        present[codes] = True
+        for code, text in texts.items():
+            point[code], comma[code], opened[code] = _readings(text)
+            blank[code], bracketed[code] = is_missing(text), text.strip().startswith("(")
         mark = self._decimal or self._find_mark(
             column, np.where(present, [point, comma], np.nan), codes, whole
         )
         values = point if mark == "." else comma
-        blank = np.array([isinstance(cell, str) and is_missing(cell) for cell in cells])
-        bracketed = np.array([str(cell).strip().startswith("(") for cell in cells]) & (values < 0) & present
+        bracketed &= (values < 0) & present
         if bracketed.any():
             self._notes.append(f"Read brackets as a minus sign: {column.where(bracketed[codes])}.")
-        return Numbers(np.where(np.isinf(values), np.nan, values)[codes], blank[codes], (opened > 0)[codes])
+        return Numbers(np.where(np.isinf(values), np.nan, values)[codes], blank[codes], opened[codes])
 
     def _find_mark(self, column: Cells, readings: np.ndarray, codes: np.ndarray, whole: bool) -> str:
         point, comma = readings
@@ -128,7 +135,7 @@ class NumberReader:
         marks = set()
         for position in self._body:
             cells = self._body[position]
-            if cells.dtype.kind != "f":
+            if not holds_numbers(cells):
                 seen = (cell for cell in islice(cells.cat.categories, HEAD_ROWS) if isinstance(cell, str))
                 found = [_readings(cell)[:2] for cell in seen]
                 valid = [(not np.isnan(point), not np.isnan(comma)) for point, comma in found]
@@ -136,6 +143,57 @@ class NumberReader:
                 if 2 * sum(map(any, valid)) > len(valid):
                     marks |= {"." if point else "," for point, comma in valid if point != comma}
         return marks
+
+
+def _floats(cells: pd.Series, texts: dict[int, str]) -> np.ndarray:
+    """The categories as floats, with NaN for the `texts`."""
+    values = cells.cat.categories.to_numpy(object, copy=True)
+    values[list(texts)] = np.nan
+    return values.astype(float)
+
+
+@lru_cache(4096)
+def amount(cell: str, mark: str | None = None) -> float:
+    """A cell's value, closely enough to recognise a sum or a class. NaN if it is no number.
+
+    Without a likely decimal `mark`, '1.200' is taken to be whole.
+    """
+    readings = [value for value in _readings(cell.strip())[:2] if abs(value) < 1e300]
+    if mark is not None and len(readings) == 2:
+        return readings[mark == ","]
+    return max(readings, key=float.is_integer, default=np.nan)
+
+
+def amounts(cells: pd.Series, mark: str | None = None) -> np.ndarray:
+    """`amount` of each cell in a column."""
+    if holds_numbers(cells):
+        return cells.to_numpy(float)
+    if len(cells) < len(cells.cat.categories):
+        cells = cells.cat.remove_unused_categories()
+    texts = texts_among(cells)
+    values = _floats(cells, texts)
+    values[list(texts)] = [amount(text, mark) for text in texts.values()]
+    return values[cells.cat.codes.to_numpy()]
+
+
+def stacked(columns: list[pd.Series]) -> np.ndarray | pd.Categorical:
+    """The cells of several columns, row after row, without an object for each."""
+    if all(map(holds_numbers, columns)):
+        return np.stack([column.to_numpy() for column in columns]).T.ravel()
+    known: dict[str | float, int] = {"": 0}
+    parts = []
+    for column in columns:
+        if holds_numbers(column):
+            codes, floats = pd.factorize(column.to_numpy(float))
+            cells = floats.tolist()
+        else:
+            cells, codes = distinct(column)
+        # The code of NaN is -1, which picks the blank at the end.
+        shared = [*(known.setdefault(cell, len(known)) for cell in cells), 0]
+        parts.append(np.array(shared, np.min_scalar_type(-len(known)))[codes])
+    return pd.Categorical.from_codes(
+        np.stack(parts).T.ravel(), pd.Index(list(known), dtype=object), validate=False
+    )
 
 
 def _readings(cell: str | float) -> tuple[float, float, bool]:
@@ -178,9 +236,7 @@ def flags(column: Cells) -> Numbers:
 
 
 def labels(column: Cells) -> pd.Categorical:
-    """Text as it stands, but for outer spaces and the two ways to store an accent."""
+    """Text as it stands, but for differences that nobody can see."""
     cells, codes = distinct(column.cells)
-    merged, names = pd.factorize(
-        np.array([unicodedata.normalize("NFC", str(c).strip()) for c in cells], object)
-    )
+    merged, names = pd.factorize(np.array([label(str(c)) for c in cells], object))
     return pd.Categorical.from_codes(merged[codes], names)
