@@ -8,13 +8,12 @@ from typing import Any
 
 from bdd.data.observations import observe
 from bdd.errors import standard_errstate
-from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, settle
 from bdd.posterior import Posterior
 from bdd.priors.base import Prior
 from bdd.results.labels import labels_of
+from bdd.results.mixture import infer
 from bdd.results.notes import notes_on
-from bdd.results.record import Fit
 
 
 @standard_errstate()
@@ -27,7 +26,7 @@ def fit(
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
-    prior: str | Prior = "sparse",
+    prior: str | Prior | None = None,
     kernel: str = "collapsed",
     init: Any = "auto",
     chains: int = 4,
@@ -57,8 +56,9 @@ def fit(
         Sizes above this share rates, in bins that widen geometrically. By default nothing is pooled up to
         64 sizes (128 if `max_jump` is given), and beyond that, the sizes above 16 are.
     prior
-        ``"sparse"`` for a few distinct sizes, ``"smooth"`` for sizes that taper off, ``"dirichlet"``, or
-        an object from `bdd.priors`.
+        ``"auto"`` mixes several priors by how well they predict, and is the one to use if in doubt. The
+        default is the paper's, ``"sparse"``, for a few distinct sizes. The others are ``"smooth"`` for sizes
+        that taper off, ``"dirichlet"``, and the objects of `bdd.priors`.
     kernel
         ``"collapsed"``, or ``"diophantine"`` for the published sampler. They have the same posterior.
     init
@@ -107,7 +107,7 @@ def fit(
     )
     data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
     data = replace(data, columns=None)  # a saved fit must not carry columns that it never used
-    record = Fit(data, settings, sample(data, settings, progressbar=progressbar), labels_of(totals, exposure))
+    record = infer(data, settings, {"labels": labels_of(totals, exposure)}, progressbar=progressbar)
     for note in notes_on(record):
         if note.warning is not None:
             warnings.warn(note.text, note.warning, stacklevel=3)

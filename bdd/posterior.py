@@ -26,7 +26,7 @@ from bdd.results.plots.kinds import plot
 from bdd.results.predictions import add_predictions
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, under_priors
-from bdd.results.summary import headline, shown_rates, summary
+from bdd.results.summary import about_prior, headline, prior_weights, shown_rates, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,19 +60,28 @@ class Posterior:
         """The draws for ArviZ: an ``InferenceData`` under ArviZ 0, a ``DataTree`` under ArviZ 1.
 
         ``idata.posterior`` holds ``nu`` and ``jump_prob`` (chain, draw, jump), ``rate`` and the prior's
-        hyperparameters. Where sizes are pooled, ``jump`` is a bin's first size and ``jump_last`` its last.
+        hyperparameters, of which ``"auto"`` has none. Where sizes are pooled, ``jump`` is a bin's first size
+        and ``jump_last`` its last.
         """
         return inference_data.container(self._loaded or inference_data.groups(self._fit))
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat is below 1.01, and bulk and tail ESS at least 400, for the rate and every nu."""
+        """Whether R-hat is below 1.01, and bulk and tail ESS at least 400, for the rate and every nu.
+
+        Under ``prior="auto"`` that must also hold for each prior with weight.
+        """
         return self._fit.draws.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before using the result: every warning of the fit, and which sizes are pooled."""
         return note_texts(self._fit)
+
+    @property
+    def prior_weights(self) -> dict[str, float]:
+        """The share of the draws that each prior gave, heaviest first. Only ``"auto"`` has more than one."""
+        return prior_weights(self._fit)
 
     @property
     def seed(self) -> int:
@@ -182,7 +191,7 @@ class Posterior:
     ) -> PriorComparison:
         """Refit under other priors, rank all by LOO, and find where their intervals differ.
 
-        `priors` lists names or objects from `bdd.priors`; by default, the other two of the three. Refits keep
+        `priors` lists names or objects from `bdd.priors`; by default, the three single ones. Refits keep
         this fit's options and seed, use the default kernel, and are remembered for later calls.
         """
         prob = probability(prob)
@@ -241,13 +250,17 @@ class Posterior:
     def _front(self, fit: Fit) -> Posterior:
         return self if fit is self._fit else self._refits.setdefault(fit, Posterior(fit))
 
+    @property
+    def _remarks(self) -> list[str]:
+        return [*self.notes, *about_prior(self._fit)]
+
     def __repr__(self) -> str:
         return wording.as_text(
-            headline(self._fit), shown_rates(self._fit, self.summary()).to_string(), self.notes
+            headline(self._fit), shown_rates(self._fit, self.summary()).to_string(), self._remarks
         )
 
     def _repr_html_(self) -> str:
-        return wording.as_html(headline(self._fit), shown_rates(self._fit, self.summary()), self.notes)
+        return wording.as_html(headline(self._fit), shown_rates(self._fit, self.summary()), self._remarks)
 
 
 def _warned(forecast: Forecast) -> Forecast:

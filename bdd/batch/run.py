@@ -52,7 +52,7 @@ def fit_many(
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
-    prior: str | Prior = "sparse",
+    prior: str | Prior | None = None,
     chains: int = 4,
     draws: int | None = None,
     tune: int | None = None,

@@ -40,6 +40,7 @@ class Store:
     def claim(self, digest: str, job: Job) -> None:
         """Mark the folder as this run's, or make sure that it is."""
         options = asdict(job)
+        del options["settings"]["default_prior"]  # to name the default changes no result
         settings = options.pop("settings") | options
         settings["prior"] = {"name": job.settings.prior.name, **settings["prior"]}
         wanted = json.loads(
@@ -50,7 +51,9 @@ class Store:
             return
         # A run from before a setting existed was made at its default.
         defaults = {
-            f.name: f.default for f in (*fields(job), *fields(job.settings)) if f.default is not MISSING
+            f.name: f.default
+            for f in (*fields(job), *fields(job.settings))
+            if f.default is not MISSING and f.compare
         }
         found, now = json.loads(json.dumps(defaults)) | self._manifest["settings"], wanted["settings"]
         differences = ["other data"] * (self._manifest["data"] != digest) + [

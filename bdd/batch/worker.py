@@ -15,13 +15,12 @@ from bdd.batch.stop import Stop
 from bdd.data.observations import observe
 from bdd.errors import InputError
 from bdd.mcmc.driver import FEWEST_DRAWS, listening
-from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import MAX_TOTAL, Settings
 from bdd.native.loops import double_precision
 from bdd.results.forecast import Forecast
 from bdd.results.forecast_rows import forecast_rows
+from bdd.results.mixture import infer
 from bdd.results.notes import notes_on
-from bdd.results.record import Fit
 from bdd.results.summary import COLUMNS, describe_rates, quantities
 
 _TURN = 5.0  # seconds after which a worker starts no further series, but hands in what it has
@@ -70,10 +69,9 @@ def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...
         # What one series seems to lack is judged against the whole table.
         data = replace(data, time=dates, doubts=doubts)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
-        draws = sample(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
-        if draws.stop == "interrupt":
+        fit = infer(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
+        if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
-        fit = Fit(data, job.settings, draws)
         forecasts = (
             {} if job.predict is None else forecast_rows(Forecast(fit, job.predict), job.prob, job.quantiles)
         )

@@ -20,7 +20,7 @@ from bdd.errors import InputError
 from bdd.posterior import record_of
 from bdd.results.forecast import forecast_headline, quantile_text
 from bdd.results.forecast_rows import checked_forecast, forecast_rows
-from bdd.results.summary import COLUMNS, headline, shown_rates
+from bdd.results.summary import COLUMNS, about_prior, headline, shown_rates
 
 _OTHER_OUTPUTS = {".csv": "--csv", ".html": "--report", ".json": "--json"}
 
@@ -61,7 +61,7 @@ def fit(
     \b
     Examples:
       bdd fit sales.csv
-      bdd fit policies.xlsx --total claims --exposure years --prior smooth
+      bdd fit policies.xlsx --total claims --exposure years --prior auto
       bdd fit sales.csv --predict 4 --quantile 0.95
       bdd fit sales.csv --seed 1 --out sales.nc --report sales.html
       bdd fit goals.csv --min-jump -3 --json
@@ -106,8 +106,11 @@ def fit(
     verdicts = checks.table.assign(finding=checks.table["finding"].map(respelled))
     if as_json:
         outcome = {"converged": posterior.converged, "checks_passed": checks.passed, "seed": posterior.seed}
+        weights = {"prior_weights": posterior.prior_weights}
         echo_json(
-            outcome | {"prob": prob, "summary": records(table), "checks": records(verdicts), "notes": notes}
+            outcome
+            | weights
+            | {"prob": prob, "summary": records(table), "checks": records(verdicts), "notes": notes}
         )
     else:
         flagged = verdicts.loc[verdicts["verdict"].isin(["fail", "caution"]), "finding"]
@@ -116,6 +119,7 @@ def fit(
             shown_rates(record_of(posterior), summary).to_string(),
         ]
         lines += [*forecast_lines, *(bullets(checks.verdict, flagged) or ["", checks.verdict])]
+        notes += map(respelled, about_prior(record_of(posterior)))
         click.echo("\n".join(lines + bullets("Notes", notes)))
     if report is not None:
         posterior.report(report, prob=prob, exposure=predict, progressbar=progress)

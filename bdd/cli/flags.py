@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from bdd.mcmc.settings import KERNELS, PRIORS
+from bdd.mcmc.settings import KERNELS, PRIOR_CHOICES
 
 Command = Callable[..., Any]
 _KEYWORDS = {"prob", "predict"}  # and those of every `flag_group`
@@ -52,8 +52,8 @@ model_flags = flag_group(
     "model",
     {
         "prior": {
-            "type": click.Choice(list(PRIORS)),
-            "help": "sparse (the default) for a few distinct sizes, smooth for sizes that taper off.",
+            "type": click.Choice(list(PRIOR_CHOICES)),
+            "help": "auto lets the data choose. sparse (the default) suits a few sizes, smooth a taper.",
         },
         "max_jump": _whole("SIZE", "The largest size. Default: the largest total."),
         "min_jump": _whole("SIZE", "The smallest size. A negative one allows totals of either sign."),

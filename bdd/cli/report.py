@@ -17,9 +17,10 @@ from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path
-from bdd.posterior import load
+from bdd.posterior import load, record_of
 from bdd.report.tables import made_folder
 from bdd.results.forecast_rows import checked_forecast
+from bdd.results.summary import about_prior
 
 
 @click.command()
@@ -93,8 +94,12 @@ def report(
     notes = [*([] if frame is None else frame.attrs["notes"]), *map(respelled, posterior.notes)]
     if as_json:
         outcome = {"converged": posterior.converged, "checks_passed": checks.passed, "seed": posterior.seed}
-        echo_json(outcome | {"report": out, "tables": list(map(str, written.values())), "notes": notes})
+        weights = {"prior_weights": posterior.prior_weights}
+        echo_json(
+            outcome | weights | {"report": out, "tables": list(map(str, written.values())), "notes": notes}
+        )
     else:
+        notes += map(respelled, about_prior(record_of(posterior)))
         where = f"The report is in {out}" + (f", and its tables are in {tables}." if written else ".")
         click.echo("\n".join([where, checks.verdict, *bullets("Notes", notes)]))
     sys.exit(0 if posterior.converged else NOT_CONVERGED)

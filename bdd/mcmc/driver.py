@@ -28,7 +28,7 @@ _BLOCK_COST = 5e7  # of one call, between which the bar moves and Ctrl-C is hear
 FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 200, 1000, 10_000
 _FEWEST_SWEEPS, _MOST_SWEEPS = 1000, 1_000_000
 _REMEMBERED_BLOCKS = 16  # of a stage of warm-up, so that memory does not grow with its length
-_STILL_DRIFTING = 1.2  # an R-hat at which the draws so far count as warm-up
+STILL_DRIFTING = 1.2  # an R-hat at which the draws so far count as warm-up
 
 Stop = Literal["converged", "budget", "length", "interrupt", "unfinished"]
 
@@ -125,12 +125,7 @@ def open_chains(kernel: Kernel, states: list[State], progressbar: bool, threads:
         yield Chains(kernel, states, pool, cores() if threads else 1, bar)
 
 
-def run_chains(*arguments: Any) -> Run:
-    """The first of `rounds` that has a reason to stop."""
-    return next(run for run in rounds(*arguments) if run.stop != "unfinished")
-
-
-def rounds(
+def run_chains(
     chains: Chains,
     monitored: Callable[[Record], Floats],
     draws: int | None,
@@ -173,7 +168,7 @@ def rounds(
                 return
             description = f"Sampling (R-hat {found.r_hat.max():.3f}, ESS {found.ess.min():.0f})"
             wanted = math.ceil(wanted * _growth(found))
-            if tune is None and found.r_hat.max() > _STILL_DRIFTING and left > 4 * wanted * thin:
+            if tune is None and found.r_hat.max() > STILL_DRIFTING and left > 4 * wanted * thin:
                 chains.adapt(len(kernel.warm_up(0)), _sliced(records, slice(-BLOCK_DRAWS, None)))
                 blocks, tuned = [], chains.sweeps
             if wanted > MOST_DRAWS:

@@ -66,7 +66,7 @@ class GibbsKernel(MCMCKernel):
         max_jump: int | None = None,
         min_jump: int | None = None,
         pool_above: int | None = None,
-        prior: str | Prior = "sparse",
+        prior: str | Prior | None = None,
     ) -> None:
         settings = settle(
             max_jump=max_jump,

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +14,21 @@ from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Kernel, Record, State
 from bdd.mcmc.diagnostics import Diagnostics, Floats
-from bdd.mcmc.driver import USUAL_DRAWS, Stop, open_chains, run_chains
+from bdd.mcmc.driver import USUAL_DRAWS, Run, Stop, open_chains, run_chains
 from bdd.mcmc.settings import KERNELS, Settings, choose_sizes
 from bdd.mcmc.start import starting_states
 from bdd.native.loops import double_precision
 from bdd.rates.design import Design
 
 _OF_THE_RATE = ("coefficient", "scale", "noise")
+
+
+class Mixture(NamedTuple):
+    """How draws under several priors were put together."""
+
+    weights: dict[str, float]  # by the priors' names, heaviest first
+    unreliable: int  # observations whose say in the weights leave-one-out could not estimate
+    unconverged: tuple[str, ...] = ()  # the priors that have weight, and chains that did not converge
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,7 @@ class Draws:
     tune: int
     thin: int
     stop: Stop
+    mixture: Mixture | None = None
 
     @property
     def converged(self) -> bool:
@@ -69,19 +81,25 @@ def prepare(
     sizes = choose_sizes(data, settings)
     with double_precision():
         if design is None:
-            kernel = KERNELS[settings.kernel](data, sizes, settings.prior)
+            kernel = KERNELS[settings.kernel](data, sizes, settings.single_prior)
         elif settings.kernel != "collapsed":
             raise InputError(f"rate cannot be combined with kernel={settings.kernel!r}. Leave kernel unset.")
         else:
             from bdd.mcmc.varying.kernel import Varying
 
-            kernel = varying = Varying(data, sizes, settings.prior, design)
+            kernel = varying = Varying(data, sizes, settings.single_prior, design)
             data = varying.levelled
         states, start = starting_states(data, sizes, settings)
         return sizes, kernel, [kernel.start(state) for state in states], start
 
 
-def sample(
+def sample(data: Observations, settings: Settings, **options: Any) -> Draws:
+    """Run the chains until there is a reason to stop. The `options` are those of `sample_in_rounds`."""
+    with closing(sample_in_rounds(data, settings, **options)) as rounds:
+        return next(draws for draws in rounds if draws.stop != "unfinished")
+
+
+def sample_in_rounds(
     data: Observations,
     settings: Settings,
     *,
@@ -89,8 +107,8 @@ def sample(
     progressbar: bool = False,
     threads: bool = True,
     first_look: int = USUAL_DRAWS,
-) -> Draws:
-    """Run the chains. `threads` and `progressbar` do not affect the draws."""
+) -> Generator[Draws, None, None]:
+    """The draws so far, at each test of convergence. `threads` and `progressbar` do not affect them."""
     sizes, kernel, states, start = prepare(data, settings, design)
     bins, unit = len(sizes), data.mean_exposure
 
@@ -107,16 +125,18 @@ def sample(
             found["scale"] = own["scale"][..., : sum(block.learned for block in design.blocks)].copy()
         return found
 
+    def drawn(run: Run) -> Draws:
+        variables, log_nu = unknowns(run.records), run.records["log_nu"][..., :bins]
+        share = np.exp(log_nu - log_nu.max(axis=-1, keepdims=True))
+        variables |= {
+            "rate": variables["nu"].sum(axis=-1),
+            "jump_prob": share / share.sum(axis=-1, keepdims=True),
+        }
+        hyper = run.records["hyper"] if design is None else run.records["hyper"]["sizes"]
+        variables |= {name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in hyper.items()}
+        stats = run.records["stats"]
+        return Draws(sizes, variables, stats, run.diagnostics, start, run.tune, run.thin, run.stop)
+
     with open_chains(kernel, states, progressbar, threads) as chains:
-        run = run_chains(
-            chains, lambda r: monitored(**unknowns(r)), settings.draws, settings.tune, first_look
-        )
-    variables, log_nu = unknowns(run.records), run.records["log_nu"][..., :bins]
-    share = np.exp(log_nu - log_nu.max(axis=-1, keepdims=True))
-    variables |= {
-        "rate": variables["nu"].sum(axis=-1),
-        "jump_prob": share / share.sum(axis=-1, keepdims=True),
-    }
-    hyper = run.records["hyper"] if design is None else run.records["hyper"]["sizes"]
-    variables |= {name: x[..., :bins].copy() if x.ndim == 3 else x for name, x in hyper.items()}
-    return Draws(sizes, variables, run.records["stats"], run.diagnostics, start, run.tune, run.thin, run.stop)
+        length = settings.draws, settings.tune, first_look
+        yield from map(drawn, run_chains(chains, lambda r: monitored(**unknowns(r)), *length))

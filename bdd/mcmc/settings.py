@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bdd.mcmc.chain import Kernel
 from bdd.mcmc.collapsed import Collapsed
 from bdd.mcmc.diophantine import Diophantine
 from bdd.priors import Dirichlet, Smooth, Sparse
+from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
 
 KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {
@@ -24,6 +25,7 @@ KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {
     "diophantine": Diophantine,
 }
 PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
+PRIOR_CHOICES: dict[str, type[Prior] | type[Auto]] = {**PRIORS, Auto.name: Auto}
 
 MAX_TOTAL = 20_000
 MAX_BINS, MAX_CHAINS = 256, 256
@@ -40,13 +42,24 @@ class Settings:
     max_jump: int | None
     min_jump: int | None
     pool_above: int | None
-    prior: Prior
+    prior: Prior | Auto
     kernel: str
     init: tuple[tuple[float, ...], tuple[float, ...]] | None  # sizes and their rates; None for "auto"
     chains: int
     draws: int | None
     tune: int | None
     seed: int
+    default_prior: bool = field(default=False, compare=False)  # nobody chose it; the draws are the same
+
+    @property
+    def single_prior(self) -> Prior:
+        """The prior, for what samples under one."""
+        if isinstance(self.prior, Auto):
+            raise InputError(
+                "prior='auto' mixes several runs of the sampler, which one kernel cannot do. "
+                "Use bdd.fit, or pass prior='sparse' or prior='smooth'."
+            )
+        return self.prior
 
     @property
     def signed(self) -> bool:
@@ -58,7 +71,7 @@ def settle(
     max_jump: Any = None,
     min_jump: Any = None,
     pool_above: Any = None,
-    prior: Any = "sparse",
+    prior: Any = None,
     kernel: Any = "collapsed",
     init: Any = "auto",
     chains: Any = 4,
@@ -75,13 +88,14 @@ def settle(
         max_jump=optional("max_jump", max_jump, 1),
         min_jump=optional("min_jump", min_jump, None),
         pool_above=optional("pool_above", pool_above, 1),
-        prior=prior if isinstance(prior, Prior) else PRIORS[choice("prior", prior, PRIORS)](),
+        prior=_prior("sparse" if prior is None else prior),
         kernel=choice("kernel", kernel, KERNELS),
         init=_starting_rates(init),
         chains=whole_number("chains", chains, 1),
         draws=optional("draws", draws, 1),
         tune=optional("tune", tune, 0),
         seed=whole_seed(seed),
+        default_prior=prior is None,
     )
     if settings.chains > MAX_CHAINS:
         raise InputError(f"chains={settings.chains:,} is beyond the limit of {MAX_CHAINS}. Four usually do.")
@@ -95,6 +109,10 @@ def settle(
                 f"{name}={size:,} is beyond the limit of {MAX_TOTAL:,}. Count in a coarser unit."
             )
     return settings
+
+
+def _prior(prior: Any) -> Prior | Auto:
+    return prior if isinstance(prior, Prior) else PRIOR_CHOICES[choice("prior", prior, PRIOR_CHOICES)]()
 
 
 def _starting_rates(init: Any) -> tuple[tuple[float, ...], tuple[float, ...]] | None:

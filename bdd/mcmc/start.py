@@ -37,7 +37,7 @@ def starting_states(data: Observations, sizes: Sizes, settings: Settings) -> tup
         rng = np.random.default_rng(seed)
         nu = centre * rng.lognormal(sigma=_SHAPE_SPREAD, size=len(sizes))
         nu *= rng.lognormal(sigma=_LEVEL_SPREAD) * (centre @ weight) / (nu @ weight)
-        hyper = settings.prior.initial(padded(nu, room), sizes.signed)
+        hyper = settings.single_prior.initial(padded(nu, room), sizes.signed)
         states.append(State(rng.integers(2**64, dtype=np.uint64), padded(np.log(nu), room, -np.inf), hyper))
     return states, method
 

@@ -18,7 +18,6 @@ from bdd.native.variates import accepts, log_gammas, logistic, uniform
 from bdd.priors.base import Bins, CurvedPrior, Hyper, draw_log_gamma, log_gamma_density
 
 _ROUNDS = 2
-_LOG_NORMAL = ("a", "level")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +35,7 @@ class Smooth(CurvedPrior):
     """
 
     name: ClassVar[str] = "smooth"
+    median_a: ClassVar[float] = 1.0
     log_a_sd: float = 2.5
     log_level_sd: float = 2.0
     s_sd: float = 2.0
@@ -43,7 +43,8 @@ class Smooth(CurvedPrior):
     skew_sd: float = 2.0
 
     def initial(self, nu: np.ndarray, signed: bool) -> Hyper:
-        start = {"a": 1.0, "level": nu.sum(), "s": 1.0, "t": 0.0} | ({"skew": 0.0} if signed else {})
+        start = {"a": self.median_a, "level": nu.sum(), "s": 1.0, "t": 0.0}
+        start |= {"skew": 0.0} if signed else {}
         return {name: np.float64(value) for name, value in start.items()}
 
     def shape(self, hyper: Hyper) -> Array:
@@ -84,7 +85,7 @@ class Smooth(CurvedPrior):
     def log_density(self, hyper: Hyper) -> Array:
         """Of (log a, log level, s, t, skew)."""
         scores = [
-            jnp.log(hyper["a"]) / self.log_a_sd,
+            jnp.log(hyper["a"] / self.median_a) / self.log_a_sd,
             jnp.log(hyper["level"]) / self.log_level_sd,
             hyper["s"] / self.s_sd,
             hyper["t"] / self.t_sd,
@@ -147,15 +148,15 @@ class Smooth(CurvedPrior):
 
     def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
         hyper = {name: rng.normal(0, sd, count) for name, sd in self._spreads(sizes).items()}
-        hyper |= {name: np.exp(hyper[name]) for name in _LOG_NORMAL}
+        hyper |= {"a": self.median_a * np.exp(hyper["a"]), "level": np.exp(hyper["level"])}
         log_scale = _log_scales(hyper, sizes)
         return draw_log_gamma(rng, hyper["a"][:, None], log_scale.shape) + log_scale, hyper
 
     def log_terms(self, log_nu: np.ndarray, hyper: Hyper, sizes: Sizes) -> dict[str, np.ndarray]:
         terms = {"nu": log_gamma_density(log_nu - _log_scales(hyper, sizes), hyper["a"][:, None]).sum(axis=1)}
+        normal = hyper | {"a": np.log(hyper["a"] / self.median_a), "level": np.log(hyper["level"])}
         for name, sd in self._spreads(sizes).items():
-            score = (np.log(hyper[name]) if name in _LOG_NORMAL else hyper[name]) / sd
-            terms[name] = -(score**2 + np.log(2 * np.pi * sd**2)) / 2
+            terms[name] = -((normal[name] / sd) ** 2 + np.log(2 * np.pi * sd**2)) / 2
         return terms
 
     def _spreads(self, sizes: Sizes) -> dict[str, float]:

@@ -25,7 +25,7 @@ from bdd.results.notes import note_texts
 from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
 from bdd.results.plots.rates import draw_rates
 from bdd.results.record import Fit
-from bdd.results.summary import quantities, shown_rates
+from bdd.results.summary import about_prior, quantities, shown_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ def render(contents: Contents, title: str | None) -> str:
         contents=contents,
         converged=fit.draws.converged,
         doubts=fit.data.doubts,
-        notes=[note for note in note_texts(fit) if note not in fit.data.doubts],
+        notes=[note for note in note_texts(fit) if note not in fit.data.doubts] + about_prior(fit),
         percent=wording.percent(contents.prob),
         findings=findings(contents) + on_checks(contents.checks, note_texts(fit)),
         better_prior=better_prior(contents.priors),

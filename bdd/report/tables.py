@@ -99,7 +99,8 @@ def _about_fit(fit: Fit) -> dict[str, str]:
         name: getattr(settings, name) for name in ("max_jump", "min_jump", "pool_above", "draws", "tune")
     }
     options = [f"{name}={value}" for name, value in given.items() if value is not None]
-    options += [f"prior=bdd.priors.{settings.prior!r}", f"kernel={settings.kernel!r}", f"chains={chains}"]
+    prior = "'auto'" if draws.mixture else f"bdd.priors.{settings.prior!r}"
+    options += [f"prior={prior}", f"kernel={settings.kernel!r}", f"chains={chains}"]
     start = draws.start
     if settings.init is not None:
         start = f"the estimate passed as init, of rate {sum(settings.init[1]):.6g}"

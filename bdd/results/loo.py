@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import exprel, softmax
 
 from bdd import wording
@@ -57,28 +59,53 @@ class Loo:
         return wording.as_text(headline, figures, self.notes)
 
 
+class LeftOut(NamedTuple):
+    """The terms of one observation in each cell that has any."""
+
+    frequency: Ints
+    elpd: Floats
+    within: Floats  # the log predictive probability with the observation left in
+    pareto_k: Floats
+    draws: int
+
+    @property
+    def limit(self) -> float:
+        """The largest Pareto k at which so many draws give a term to trust."""
+        return min(1 - 1 / math.log10(max(self.draws, 11)), 0.7)
+
+    @property
+    def unreliable(self) -> NDArray[np.bool_]:
+        return self.pareto_k > self.limit
+
+
 @remembered
-def loo(fit: Fit) -> Loo:
-    data = fit.rate.cells
-    seen = np.flatnonzero(data.frequency)
-    frequency = data.frequency[seen]
-    draws = affordable(len(fit.draws), fit.likelihood_cost(seen) + 60 * len(seen))
+def left_out(fit: Fit, share: float) -> LeftOut:
+    """From as many draws as this `share` of the usual budget affords."""
+    frequency = fit.rate.cells.frequency
+    seen = np.flatnonzero(frequency)
+    draws = affordable(len(fit.draws), (fit.likelihood_cost(seen) + 60 * len(seen)) / share)
     efficiency = float(np.fmin(fit.draws.diagnostics.ess_bulk.mean() / len(draws), 1))
     parts = [_left_out(fit.log_likelihood(draws, cells), efficiency) for cells in in_parts(seen, len(draws))]
     elpd, within, pareto_k = np.concatenate(parts, axis=1)
-    limit = min(1 - 1 / math.log10(max(len(draws), 11)), 0.7)
-    unreliable = int(frequency[pareto_k > limit].sum())
-    notes = subset_note(len(draws), len(fit.draws))
+    return LeftOut(frequency[seen], elpd, within, pareto_k, len(draws))
+
+
+@remembered
+def loo(fit: Fit) -> Loo:
+    data, terms = fit.rate.cells, left_out(fit, 1)
+    unreliable = int(terms.frequency @ terms.unreliable)
+    notes = subset_note(terms.draws, len(fit.draws))
     if unreliable:
         notes += (
-            f"Pareto k exceeds {limit:.2g} for {unreliable:,} of {data.n:,} observations. Each of those "
-            "sways the fit, so elpd is probably too high.",
+            f"Pareto k exceeds {terms.limit:.2g} for {unreliable:,} of {data.n:,} observations. Each of "
+            "those sways the fit, so elpd is probably too high.",
         )
     if not fit.draws.converged:
         notes += ("The chains have not converged, so these figures are rough.",)
-    pointwise = cell_table(data).iloc[seen].assign(elpd=elpd, pareto_k=pareto_k).reset_index(drop=True)
-    total, se = weighted_sum(elpd, frequency)
-    return Loo(total, se, float(frequency @ (within - elpd)), unreliable, pointwise, len(draws), notes)
+    pointwise = cell_table(data)[data.frequency > 0].assign(elpd=terms.elpd, pareto_k=terms.pareto_k)
+    total, se = weighted_sum(terms.elpd, terms.frequency)
+    effective = float(terms.frequency @ (terms.within - terms.elpd))
+    return Loo(total, se, effective, unreliable, pointwise.reset_index(drop=True), terms.draws, notes)
 
 
 def weighted_sum(terms: Floats, frequency: Ints) -> tuple[float, float]:

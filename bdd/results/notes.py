@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bdd import wording
 from bdd.errors import ConvergenceWarning, FitWarning
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from bdd.mcmc.sampling import Draws
+from bdd.priors.auto import Auto
 from bdd.results.record import Fit, remembered
 from bdd.results.summary import quantities
+from bdd.results.weights import FEW, telling
 
 _TRUNCATION_LIMIT = 1e-4
 
@@ -28,6 +31,7 @@ def notes_on(fit: Fit) -> list[Note]:
         *_convergence(fit.draws),
         *map(Note, piled_at_cap(fit)),
         *_identification(fit),
+        *_weights(fit),
         *_censoring(fit),
         *_pooling(fit),
         *_truncation(fit.draws),
@@ -66,10 +70,29 @@ def _convergence(draws: Draws) -> Iterator[Note]:
             f"R-hat is {found.r_hat.max():.3f} for {names[found.r_hat.argmax()]} (needs < {MAX_R_HAT}) and "
             f"ESS is {found.ess.min():.0f} for {names[found.ess.argmin()]} (needs >= {MIN_ESS})"
         )
-    text = (
-        f"{cause} after {length * draws.thin:,} sweeps a chain, and the chains have not converged: {figures}."
-    )
-    yield Note(f"{text} {remedy}", ConvergenceWarning)
+    text = f"{cause} after {length * draws.thin:,} sweeps a chain, and the chains have not converged"
+    if draws.mixture is not None and draws.mixture.unconverged:
+        text += f" under {wording.listing([f'the {name} prior' for name in draws.mixture.unconverged])}"
+    yield Note(f"{text}: {figures}. {remedy}", ConvergenceWarning)
+
+
+def _weights(fit: Fit) -> Iterator[Note]:
+    data, mixture = fit.data, fit.draws.mixture
+    if mixture is None:
+        return
+    if untried := [prior.name for prior in Auto.members if prior.name not in mixture.weights]:
+        yield Note(f"The interruption left no time to try the priors {wording.listing(untried)}.")
+    causes = []
+    if telling(data) < FEW:
+        causes.append(f"the totals other than zero are few ({telling(data)})")
+    if mixture.unreliable:
+        causes.append(f"single observations sway the fit ({mixture.unreliable:,} of {data.n:,})")
+    if causes:
+        yield Note(
+            f"The priors' weights are rough: leave-one-out is unreliable here, as {' and '.join(causes)}. "
+            "compare_priors() shows how much the prior matters.",
+            None,
+        )
 
 
 def piled_at_cap(fit: Fit) -> list[str]:

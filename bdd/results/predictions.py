@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import softmax
 
 from bdd.data.observations import Observations
-from bdd.law.tables import Ints
+from bdd.law.tables import Floats, Ints
+from bdd.priors.auto import Auto
 from bdd.results import inference_data
 from bdd.results.inference_data import by_draw, by_size
 from bdd.results.record import Fit
@@ -38,11 +39,18 @@ def _prior(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
     return by_size({name: values[None] for name, values in variables.items()}, fit.sizes.bins)
 
 
-def _log_prior(fit: Fit) -> xr.Dataset:
+def size_prior_terms(fit: Fit) -> dict[str, Floats]:
+    """The terms of the log density of the prior on nu, under each draw."""
+    if isinstance(fit.settings.prior, Auto):  # a mixture keeps no hyperparameters to compute them from
+        return {"nu": fit.draws.stats["log_prior"].ravel()}
     variables = {name: fit.draws.flat(name) for name in fit.draws.variables}
     # A rate that underflowed lies just beyond the least float, as the priors' left tails are exponential.
     log_nu = np.log(np.maximum(variables["nu"] * fit.data.mean_exposure, np.finfo(float).smallest_subnormal))
-    terms = fit.settings.prior.log_terms(log_nu, variables, fit.sizes.bins)
+    return fit.settings.prior.log_terms(log_nu, variables, fit.sizes.bins)
+
+
+def _log_prior(fit: Fit) -> xr.Dataset:
+    terms = size_prior_terms(fit)
     return by_draw({name: term.reshape(fit.draws.variables["rate"].shape) for name, term in terms.items()})
 
 

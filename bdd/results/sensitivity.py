@@ -11,11 +11,12 @@ import pandas as pd
 
 from bdd import wording
 from bdd.errors import InputError
-from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import PRIORS, settle
+from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
 from bdd.results.frequentist import distinct
 from bdd.results.loo import loo, weighted_sum
+from bdd.results.mixture import infer
 from bdd.results.plots.rates import draw_priors
 from bdd.results.record import Fit, remembered
 from bdd.results.summary import summary
@@ -37,15 +38,15 @@ def under_priors(fit: Fit, priors: Any, progressbar: bool) -> dict[str, Fit]:
 
 
 @remembered
-def _refit(fit: Fit, prior: Prior, *, progressbar: bool) -> Fit:
-    settings = replace(fit.settings, prior=prior, kernel="collapsed")
-    draws = sample(fit.data, settings, progressbar=progressbar)
-    if draws.stop == "interrupt":
+def _refit(fit: Fit, prior: Prior | Auto, *, progressbar: bool) -> Fit:
+    settings = replace(fit.settings, prior=prior, default_prior=False, kernel="collapsed")
+    refit = infer(fit.data, settings, {"labels": fit.labels}, progressbar=progressbar)
+    if refit.draws.stop == "interrupt":
         raise KeyboardInterrupt  # Ctrl-C is meant for the whole comparison, not for one of its fits
-    return Fit(fit.data, settings, draws, fit.labels)
+    return refit
 
 
-def _named_priors(own: Prior, priors: Any) -> dict[str, Prior]:
+def _named_priors(own: Prior | Auto, priors: Any) -> dict[str, Prior | Auto]:
     """The fit's own prior and then the others, each once and under a name of its own."""
     if priors is None:
         priors = [name for name in PRIORS if name != own.name]

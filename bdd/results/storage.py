@@ -13,9 +13,9 @@ from bdd.data.observations import observe
 from bdd.errors import InputError
 from bdd.files.atomic import replacing
 from bdd.law.sizes import Sizes
-from bdd.mcmc.diagnostics import diagnose
-from bdd.mcmc.sampling import Draws, monitored
-from bdd.mcmc.settings import PRIORS, Settings
+from bdd.mcmc.diagnostics import Diagnostics, diagnose
+from bdd.mcmc.sampling import Draws, Mixture, monitored
+from bdd.mcmc.settings import PRIOR_CHOICES, Settings
 from bdd.results.inference_data import groups
 from bdd.results.netcdf import damaged, read_groups, write_groups
 from bdd.results.packing import Arrays, pack, unpack
@@ -36,7 +36,7 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
     import xarray as xr
 
     prior = fit.settings.prior
-    if type(prior) not in PRIORS.values():
+    if type(prior) not in PRIOR_CHOICES.values():
         raise InputError(
             f"The prior {prior!r} is a class of your own, which bdd.load could not rebuild. "
             "Keep the draws with posterior.idata.to_netcdf(path)."
@@ -50,6 +50,7 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
         {
             "settings": dataclasses.asdict(fit.settings) | {"prior": {"name": prior.name, **vars(prior)}},
             "run": {name: getattr(fit.draws, name) for name in _RUN},
+            "mixture": _describe_mixture(fit.draws),
             "sizes": {"first": fit.draws.sizes.first.tolist(), "last": fit.draws.sizes.last.tolist()},
             "variables": {name: list(dataset.variables) for name, dataset in own.items()},
             "labels": fit.labels,
@@ -71,6 +72,13 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
                 f"Cannot write {path}: netCDF cannot hold something that was added to idata "
                 f"({error.__cause__ or error}). Convert it to numbers or text, or remove it."
             ) from error
+
+
+def _describe_mixture(draws: Draws) -> dict[str, Any] | None:
+    """With the diagnostics, which can be those of a part, and so do not follow from the draws."""
+    if draws.mixture is None:
+        return None
+    return draws.mixture._asdict() | {"diagnostics": [values.tolist() for values in draws.diagnostics]}
 
 
 def _with_additions(own: dict[str, xr.Dataset], held: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -135,7 +143,7 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
         for group, names in record["variables"].items()
     }
     options = record["settings"]
-    prior = PRIORS[options["prior"].pop("name")](**options["prior"])
+    prior = PRIOR_CHOICES[options["prior"].pop("name")](**options["prior"])
     init = None if options["init"] is None else tuple(map(tuple, options["init"]))
     settings = Settings(**options | {"prior": prior, "init": init})
     table = arrays.get("frequency_table") or arrays["observed_data"]
@@ -146,4 +154,8 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
     diagnostics = diagnose(monitored(arrays["posterior"]["nu"]))
     draws = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
+    if mixed := record.get("mixture"):
+        mixture = Mixture(mixed["weights"], mixed["unreliable"], tuple(mixed["unconverged"]))
+        diagnostics = Diagnostics(*np.array(mixed["diagnostics"], float))
+        draws = dataclasses.replace(draws, diagnostics=diagnostics, mixture=mixture)
     return Fit(data, settings, draws, record["labels"], record["versions"])

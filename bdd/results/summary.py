@@ -44,6 +44,22 @@ def headline(fit: Fit, prob: float = 0.95) -> str:
     )
 
 
+def prior_weights(fit: Fit) -> dict[str, float]:
+    return {fit.settings.prior.name: 1.0} if fit.draws.mixture is None else dict(fit.draws.mixture.weights)
+
+
+def about_prior(fit: Fit) -> list[str]:
+    """A line on the prior, unless it was chosen by name."""
+    if fit.draws.mixture is not None:
+        shares = ", ".join(f"{name} {weight:.0%}" for name, weight in prior_weights(fit).items())
+        return [f"The priors are weighted by how well they predict: {shares}."]
+    assumes = (
+        "The default prior assumes a few distinct sizes, and is overconfident if sizes taper off; "
+        'prior="auto" lets the data choose.'
+    )
+    return [assumes] if fit.settings.default_prior else []
+
+
 def shown_rates(fit: Fit, rates: pd.DataFrame) -> pd.DataFrame:
     """A table of this fit's rates as text, with as many decimals as its scale needs."""
     scale = max(float(np.quantile(fit.draws.variables["rate"], 0.975)), 1 / fit.data.total_exposure)
