@@ -16,6 +16,7 @@ from bdd.data.scalars import whole_number
 from bdd.errors import InputError
 from bdd.law import traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative
+from bdd.law.masking import Integers, KnownTotals
 from bdd.law.pmf import log_pmf
 from bdd.law.poisson import poisson
 from bdd.law.sizes import Sizes
@@ -111,7 +112,7 @@ class CompoundPoisson(Distribution):
     def support(self) -> constraints.Constraint:
         if self.min_jump > 0:
             return constraints.nonnegative_integer
-        return constraints.integer_interval(-np.inf, np.inf)
+        return Integers()
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """Totals as JAX's default integers; raises `InputError` if they might not fit.
@@ -153,7 +154,7 @@ class CompoundPoisson(Distribution):
         return jnp.asarray(self.exposure * (self.nu @ self._sizes.jumps.astype(float) ** order))
 
 
-class _Unbounded(Distribution):
+class _Unbounded(KnownTotals):
     """Jumps with no largest size. Those above a total bear on it only by not happening, so this is exact."""
 
     arg_constraints = {"rate": constraints.nonnegative, "exposure": constraints.nonnegative}  # noqa: RUF012
