@@ -164,7 +164,7 @@ def _descend(
     zero = jnp.zeros_like(start)
     first = _Descent(start, real(jnp.inf), zero, zero, real(length), real(0), jnp.int32(-1), jnp.bool_(False))
     return lax.while_loop(
-        lambda s: ~s.optimal & (s.iterations < limit) & (s.length > _SHORTEST), attempt, first
+        lambda s: ~s.optimal & (real(s.iterations) < real(limit)) & (s.length > _SHORTEST), attempt, first
     )
 
 

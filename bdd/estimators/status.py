@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 
@@ -48,12 +48,17 @@ class Status(IntEnum):
 
 def flag(ok: ArrayLike, failure: Status, otherwise: ArrayLike = Status.OK) -> Array:
     """`failure` unless `ok` holds everywhere."""
-    return jnp.where(jnp.all(ok), otherwise, failure).astype(jnp.int32)
+    return jnp.where(jnp.all(ok), jnp.asarray(otherwise, jnp.int32), jnp.int32(failure))
 
 
 def real(values: ArrayLike) -> Array:
     """As floats: float64 under `jax.enable_x64`, otherwise float32."""
     return jnp.asarray(values, dtype=jnp.result_type(float))
+
+
+def wave(angle: Array) -> Array:
+    """exp(i angle)."""
+    return lax.complex(jnp.cos(angle), jnp.sin(angle))
 
 
 def positive(values: ArrayLike) -> Array:

@@ -92,7 +92,7 @@ def reduce_support(
     nothing = jnp.zeros(len(start), dtype=bool)
     first = _Search(start, start > 0, nothing, nothing, jnp.int32(0), jnp.bool_(False))
     limit = 100 + 10 * len(start) if max_steps is None else max_steps
-    return lax.while_loop(lambda s: ~s.done & (s.iterations < limit), step, first)
+    return lax.while_loop(lambda s: ~s.done & (real(s.iterations) < real(limit)), step, first)
 
 
 def constrained_newton_step(mass: Array, gradient: Array, curvature: Array) -> Array:
@@ -114,7 +114,7 @@ def constrained_newton_step(mass: Array, gradient: Array, curvature: Array) -> A
 
 def restrict(matrix: Array, support: Array) -> Array:
     """The block of `matrix` on `support`, filled up with the identity so that its shape stays fixed."""
-    return jnp.where(support[:, None] & support, matrix, jnp.eye(len(support), dtype=matrix.dtype))
+    return jnp.where(support[:, None] & support[None], matrix, jnp.eye(len(support), dtype=matrix.dtype))
 
 
 @jax.jit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import jax
@@ -14,12 +15,12 @@ from numpyro.distributions.util import validate_sample
 from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
 from bdd.errors import InputError
-from bdd.law import traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative
 from bdd.law.masking import Integers, KnownTotals
 from bdd.law.pmf import log_pmf
 from bdd.law.poisson import poisson
 from bdd.law.sizes import Sizes
+from bdd.law.traced import log_probability, product
 
 __all__ = ["CompoundPoisson"]
 
@@ -64,7 +65,7 @@ class CompoundPoisson(Distribution):
         nu, exposure, sizes = checked_law(nu, exposure, min_jump)
         batch_shape = common_shape(nu, exposure=exposure)
         # Not broadcast: observations that share a law then share one recursion.
-        self.nu, self.exposure = _with_rank(nu, len(batch_shape) + 1), _with_rank(exposure, len(batch_shape))
+        self.nu, self.exposure = _parameter(nu, len(batch_shape) + 1), _parameter(exposure, len(batch_shape))
         self.min_jump = int(sizes.first[0])
         super().__init__(batch_shape, validate_args=validate_args)
 
@@ -120,9 +121,9 @@ class CompoundPoisson(Distribution):
         Under tracing nothing can be raised, and such a total is the most negative integer.
         """
         jumps = self._sizes.jumps
-        rates = jnp.asarray(self.exposure, float)[..., None] * jnp.asarray(self.nu, float)
-        totals = (poisson(key, rates, (*sample_shape, *self.batch_shape, len(jumps))) * jumps).sum(axis=-1)
-        return _if_it_fits(totals, rates @ np.abs(jumps), rates @ jumps.astype(float) ** 2)
+        rates = product(self.nu, self.exposure[..., None])
+        totals = poisson(key, rates, (*sample_shape, *self.batch_shape, len(jumps))) @ jumps
+        return _if_it_fits(totals, rates @ np.abs(jumps).astype(float), self.variance)
 
     @validate_sample
     def log_prob(self, value: Any) -> Array:
@@ -130,13 +131,16 @@ class CompoundPoisson(Distribution):
 
     def cdf(self, value: Any) -> Array:
         """P(total <= value). It has derivatives, so it can serve in a censored likelihood."""
-        value, reach = jnp.floor(jnp.asarray(value, float)), np.abs(self._sizes.jumps).max()
+        value, mean, variance = jnp.broadcast_arrays(jnp.asarray(value, float), self.mean, self.variance)
+        value, reach = jnp.floor(value), int(np.abs(self._sizes.jumps).max())
         # By Bernstein's inequality, the mass this far from the mean is below the smallest float.
-        level = -np.log(float(jnp.finfo(value.dtype).tiny))
-        inside = jnp.abs(value - self.mean) <= jnp.sqrt(2 * level * self.variance) + level * reach
+        level = -math.log(jnp.finfo(value.dtype).tiny)
+        inside = jnp.abs(value - mean) <= jnp.sqrt(2 * level * variance) + level * reach
         totals = lax.stop_gradient(jnp.where(inside, value, 0))
-        log = traced.log_probability(totals, self.nu, self.exposure, self._sizes, cumulative=True)
-        return jnp.where(inside, jnp.exp(log), jnp.heaviside(lax.stop_gradient(value - self.mean), 1))
+        log = log_probability(totals, self.nu, self.exposure, self._sizes, cumulative=True)
+        return jnp.where(
+            inside, jnp.exp(log).astype(value.dtype), jnp.heaviside(lax.stop_gradient(value - mean), 1)
+        )
 
     @property
     def mean(self) -> Array:
@@ -151,7 +155,7 @@ class CompoundPoisson(Distribution):
         return listed_sizes(self.nu.shape, self.min_jump)
 
     def _cumulant(self, order: int) -> Array:
-        return jnp.asarray(self.exposure * (self.nu @ self._sizes.jumps.astype(float) ** order))
+        return product(self.exposure, jnp.asarray(self.nu, float) @ self._sizes.jumps.astype(float) ** order)
 
 
 class _Unbounded(KnownTotals):
@@ -165,14 +169,14 @@ class _Unbounded(KnownTotals):
     def __init__(self, rate: Any, jumps: Distribution, exposure: Any, max_total: int | None) -> None:
         exposure = non_negative("exposure", exposure, WHAT_EXPOSURE_IS)
         batch_shape = common_shape(np.empty((*jumps.batch_shape, 0)), rate=rate, exposure=exposure)
-        self.rate, self.exposure = _with_rank(rate, len(batch_shape)), _with_rank(exposure, len(batch_shape))
+        self.rate, self.exposure = _parameter(rate, len(batch_shape)), _parameter(exposure, len(batch_shape))
         self.jumps, self.max_total = jumps, max_total
         super().__init__(batch_shape)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         key_events, key_sizes = jax.random.split(key)
         shape = (*sample_shape, *self.batch_shape)
-        events = poisson(key_events, jnp.asarray(self.rate * self.exposure, float), shape)
+        events = poisson(key_events, self._events, shape)
         jumps = self.jumps.expand(shape)
 
         def add_jump(event: Array, totals: Array) -> Array:
@@ -183,27 +187,31 @@ class _Unbounded(KnownTotals):
 
     @validate_sample
     def log_prob(self, value: Any) -> Array:
-        law, log_none_larger, covered = self._up_to(checked_totals(value))
-        log = log_pmf(value, law.nu, law.exposure) + log_none_larger
-        return jnp.where(covered, log, jnp.nan)
+        law, log_none_larger = self._up_to(checked_totals(value))
+        log = jnp.asarray(log_pmf(value, law.nu, law.exposure), float)
+        return log + jnp.broadcast_to(log_none_larger, log.shape)
 
     def cdf(self, value: Any) -> Array:
         xp = jnp if is_traced(value) else np
         value = xp.floor(xp.asarray(value, float))
-        law, log_none_larger, covered = self._up_to(checked_totals(xp.where(xp.isfinite(value), value, 0)))
-        probability = jnp.where(covered, law.cdf(value) * jnp.exp(log_none_larger), jnp.nan)
-        return jnp.where(value == np.inf, 1, probability)
+        law, log_none_larger = self._up_to(checked_totals(xp.where(xp.isfinite(value), value, 0)))
+        probability = product(law.cdf(value), jnp.exp(log_none_larger))
+        return jnp.where(jnp.broadcast_to(value == np.inf, probability.shape), 1, probability)
 
     @property
     def mean(self) -> Array:
-        return jnp.asarray(self.rate * self.exposure * self.jumps.mean)
+        return product(self._events, self.jumps.mean)
 
     @property
     def variance(self) -> Array:
-        return jnp.asarray(self.rate * self.exposure * (self.jumps.variance + self.jumps.mean**2))
+        return product(self._events, self.jumps.variance + self.jumps.mean**2)
 
-    def _up_to(self, totals: Any) -> tuple[CompoundPoisson, Array, Any]:
-        """The law of the jumps that fit in `totals`, log P(no larger jump), and which totals that covers."""
+    @property
+    def _events(self) -> Array:
+        return product(self.rate, self.exposure)
+
+    def _up_to(self, totals: Any) -> tuple[CompoundPoisson, Array]:
+        """The law of the jumps that fit in `totals`, and log P(no larger jump): NaN past `max_total`."""
         top = self.max_total if is_traced(totals) else int(np.max(totals, initial=1))
         if top is None:
             raise InputError(
@@ -211,11 +219,14 @@ class _Unbounded(KnownTotals):
                 "Pass max_total to from_jumps, or keep the totals out of the arguments of jit and vmap."
             )
         rates = _levy_measure(self.rate, self.jumps, np.arange(top + 1))
-        larger = self.rate - rates.sum(axis=-1)
-        return CompoundPoisson(rates[..., 1:], self.exposure), -self.exposure * larger, totals <= top
+        log = product(self.exposure, rates.sum(axis=-1) - jnp.asarray(self.rate, float))
+        covered, log = jnp.broadcast_arrays(totals <= top, log)
+        return CompoundPoisson(rates[..., 1:], self.exposure), jnp.where(covered, log, jnp.nan)
 
 
-def _with_rank(array: Any, rank: int) -> Any:
+def _parameter(array: Any, rank: int) -> Any:
+    """`array` as floats with `rank` axes."""
+    array = array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
     return array.reshape((1,) * (rank - array.ndim) + array.shape)
 
 
@@ -242,9 +253,11 @@ def _levy_measure(rate: Any, jumps: Distribution, sizes: Any) -> Array:
     """``rate * P(jump = size)``, shape (..., sizes)."""
     low, high = _bounds(jumps)
     sizes = sizes.reshape((-1,) + (1,) * len(jumps.batch_shape))
-    inside = (sizes >= low) & (sizes <= high)
-    mass = jnp.where(inside, jnp.exp(jumps.log_prob(jnp.where(inside, sizes, low))), 0)
-    return jnp.asarray(rate)[..., None] * jnp.moveaxis(mass, 0, -1)
+    # NumPyro's own laws promote freely.
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        inside = (sizes >= low) & (sizes <= high)
+        mass = jnp.where(inside, jnp.exp(jumps.log_prob(jnp.where(inside, sizes, low))), 0)
+    return product(rate[..., None], jnp.moveaxis(mass, 0, -1))
 
 
 def _if_it_fits(totals: Array, mean: Array, variance: Array) -> Array:

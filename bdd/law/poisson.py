@@ -17,6 +17,7 @@ _LARGEST_DIRECT_RATE = 1000.0
 def poisson(key: Array, rate: Array, shape: tuple[int, ...]) -> Array:
     """Poisson counts of this shape, as the caller's default integers."""
     key_low, key_high = jax.random.split(key)
+    rate = jnp.broadcast_to(rate, shape)
     high = rate > _LARGEST_DIRECT_RATE
     direct = jax.random.poisson(key_low, jnp.where(high, 0, rate), shape)
     score = jax.random.normal(key_high, shape, rate.dtype)

@@ -30,8 +30,9 @@ class _Form(NamedTuple):
 def log_probability(totals: Any, nu: Any, exposure: Any, sizes: Sizes, *, cumulative: bool = False) -> Array:
     """Log P(total = z), or log P(total <= z), for NumPy or traced arrays that broadcast as in `log_pmf`."""
     shape = common_shape(nu, totals=totals, exposure=exposure)
-    dtype = jnp.result_type(float, *(x for x in (nu, exposure) if is_traced(x)))
-    dtype = jnp.promote_types(dtype, jnp.float32)
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = jnp.result_type(float, *(x for x in (nu, exposure) if is_traced(x)))
+        dtype = jnp.promote_types(dtype, jnp.float32)
     if 0 in shape:
         return jnp.zeros(shape, dtype)
     low, high = int(sizes.first[0]), int(sizes.last[-1])
@@ -54,13 +55,17 @@ def log_probability(totals: Any, nu: Any, exposure: Any, sizes: Sizes, *, cumula
     return jnp.where(reachable, jnp.where(possible, value, -jnp.inf), jnp.nan).reshape(shape)
 
 
+def product(a: Any, b: Any, dtype: Any = float) -> Array:
+    """``a * b`` for a user's arrays of any rank and type, under strict promotion too."""
+    return jnp.multiply(*jnp.broadcast_arrays(jnp.asarray(a, dtype), jnp.asarray(b, dtype)))
+
+
 def _distinct_laws(nu: Any, exposure: Any, dtype: Any) -> tuple[Array, Any]:
     """The rates with their exposure, shape (laws, sizes), and the row for each element of the batch."""
     if nu.size == nu.shape[-1] and not is_traced(exposure):
         exposures, law = np.unique(exposure, return_inverse=True)
-        rates = jnp.asarray(exposures, dtype)[:, None] * jnp.asarray(nu, dtype).reshape(1, -1)
-        return rates, law.reshape(exposure.shape)
-    rates = jnp.asarray(exposure, dtype)[..., None] * jnp.asarray(nu, dtype)
+        return product(nu.reshape(1, -1), exposures[:, None], dtype), law.reshape(exposure.shape)
+    rates = product(nu, exposure[..., None], dtype)
     law = np.arange(rates.size // nu.shape[-1]).reshape(rates.shape[:-1])
     return rates.reshape(-1, nu.shape[-1]), law
 
@@ -79,7 +84,9 @@ def _log_and_ratios(form: _Form, order: int, rates: Array, law: Array, totals: A
     centre = window[order * form.down]
     log = jnp.minimum(centre.log() - rates.sum(axis=1)[law], 0)
     # An impossible total gets derivatives of zero, so that masking it out leaves no NaN behind.
-    return jnp.where(valid[law], log, jnp.nan), jnp.where(log == -jnp.inf, 1, window.ratio(centre[None]))
+    return jnp.where(valid[law], log, jnp.nan), jnp.where(
+        log[None] == -jnp.inf, 1, window.ratio(centre[None])
+    )
 
 
 @_log_and_ratios.defjvp

@@ -48,7 +48,7 @@ class Wide:
     def sum(self, divisor: Array) -> Wide:
         """The sum over the first axis, divided by `divisor`."""
         top = self.exponent.max(axis=0)
-        return Wide.of(self._in_units(top).sum(axis=0) / divisor, top)
+        return Wide.of(self._in_units(top[None]).sum(axis=0) / divisor, top)
 
     def log(self) -> Array:
         return jnp.log(self.mantissa) + self.exponent * float(np.log(2))

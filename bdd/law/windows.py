@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from bdd.law.wide import Wide, both, stack, where
@@ -55,8 +56,8 @@ def window_shared(rates: Array, law: Array, totals: Array, width: int, cumulativ
         table = stack(walk.window[:width][::-1], _zeros(rates, block - 1))
         steps = jnp.minimum(block, top + 1 - first)
         walk, table = lax.fori_loop(width - 1, width - 1 + steps, record, (walk, table))
-        rows = jnp.clip(totals - first, 0, block - 1) + jnp.arange(width)[::-1, None]
-        return walk, where(totals >= first, table[rows, law], found)
+        rows = jnp.clip(totals - first, 0, block - 1)[None] + np.arange(width, dtype=np.int32)[::-1, None]
+        return walk, where((totals >= first)[None], table[rows, law[None]], found)
 
     nothing = Wide.of(jnp.zeros((width, len(totals)), rates.dtype))
     return lax.while_loop(lambda state: state[0].total[0] <= top, read_block, (start, nothing))[1]
@@ -71,7 +72,8 @@ def window_signed(up: Array, down: Array, totals: Array, above: int, width: int,
     fall = _walk_to(down, jnp.maximum(-totals, 0), above + 1, False)
     up_weights, down_weights = _weights(up), _weights(down)
     tolerance = jnp.log(jnp.finfo(up.dtype).eps)
-    absurd = jnp.maximum(_mean(up) - rise.total, _mean(down) - fall.total) > MAX_TERMS
+    excess = (_mean(side) - walk.total.astype(up.dtype) for side, walk in ((up, rise), (down, fall)))
+    absurd = jnp.maximum(*excess) > MAX_TERMS
     # Off the lattice of the sizes every term is zero, and no bound on the rest would end the sum.
     step = jnp.maximum(jnp.gcd(_common_divisor(up), _common_divisor(down)), 1)
     wanted = ~absurd & (cumulative | (totals % step == 0))
@@ -88,7 +90,7 @@ def window_signed(up: Array, down: Array, totals: Array, above: int, width: int,
         return (wanted & (rest > found[above].log() + tolerance)).any()
 
     found = lax.while_loop(unfinished, add_term, (rise, fall, _zeros(up, above + width)))[2]
-    return Wide(jnp.where(absurd, jnp.nan, found.mantissa), found.exponent)
+    return Wide(jnp.where(absurd[None], jnp.nan, found.mantissa), found.exponent)
 
 
 def _sizes(rates: Array) -> Array:
@@ -131,7 +133,11 @@ def _walk_to(rates: Array, totals: Array, width: int, cumulative: bool) -> _Walk
 
     def advance(_: Array, walk: _Walk) -> _Walk:
         moving = walk.total < totals
-        return jax.tree.map(lambda new, old: jnp.where(moving, new, old), _step(walk, weights), walk)
+        return jax.tree.map(
+            lambda new, old: jnp.where(jnp.broadcast_to(moving, new.shape), new, old),
+            _step(walk, weights),
+            walk,
+        )
 
     return lax.fori_loop(0, totals.max(), advance, _start(rates, width, cumulative))
 

@@ -79,6 +79,7 @@ def panjer(
     """
     if variant not in VARIANTS:
         raise ValueError(f"variant must be one of {VARIANTS}, not {variant!r}")
+    exposure = real(exposure)
     q, lam = _masses(counts, n, rate, exposure)
     p = _invert(q, lam, len(q) if max_jump is None else max_jump, truncate=variant == "truncated")
     if variant == "clipped":
@@ -100,8 +101,8 @@ def panjer_forward(nu: ArrayLike) -> Array:
     0.1839
     """
     nu = real(nu)
-    weighted = jnp.arange(len(nu) + 1) * jnp.pad(nu, (1, 0))
-    return _recur(weighted, jnp.exp(-nu.sum()), lambda i, convolve, _: (convolve() / i, None))
+    weighted = real(jnp.arange(len(nu) + 1)) * jnp.pad(nu, (1, 0))
+    return _recur(weighted, jnp.exp(-nu.sum()), lambda i, convolve, _: (convolve() / real(i), None))
 
 
 @jax.jit
@@ -119,11 +120,11 @@ def panjer_covariance(
     """
     q, mean_jumps = _masses(counts, n, lam, 1.0)
     r, p = _reciprocal(q), _invert(q, mean_jumps, len(q), truncate=False)
-    lag = jnp.arange(len(q))[:, None] - jnp.arange(len(q))
+    lag = jnp.arange(len(q))[:, None] - jnp.arange(len(q))[None]
     in_zeros = jnp.append(-r[0], (r[1:] + r[0] * p) / mean_jumps) if lam is None else 0.0
     jacobian = jnp.where(lag >= 0, r[lag] / mean_jumps, 0).at[:, 0].set(in_zeros)
     mean = jacobian @ q
-    return (jacobian * q) @ jacobian.T - jnp.outer(mean, mean)
+    return (jacobian * q[None]) @ jacobian.T - jnp.outer(mean, mean)
 
 
 @jax.jit
@@ -186,7 +187,7 @@ def _masses(
 ) -> tuple[Array, Array]:
     """q and lam. A known rate overrules the observed share of zeros."""
     q = real(counts)
-    q = q / (q.sum() if n is None else n)
+    q = q / (q.sum() if n is None else real(n))
     if rate is None:
         return q, -jnp.log(q[0])
     lam = real(rate) * exposure
@@ -217,10 +218,10 @@ def _reciprocal(q: Array) -> Array:
 def _invert(q: Array, lam: Array, last: ArrayLike, truncate: bool) -> Array:
     def weighted(i: Array, convolve: Callable[[], Array], left: Array) -> tuple[Array, Array]:
         # Truncation often spends all mass early, and the rest of a long table then costs next to nothing.
-        wanted = (i <= last) & (left > 0) if truncate else i <= last
-        p = lax.cond(wanted, lambda: (q[i] / lam - convolve() / i) / q[0], lambda: real(0.0))
+        wanted = (real(i) <= real(last)) & (left > 0 if truncate else True)
+        p = lax.cond(wanted, lambda: (q[i] / lam - convolve() / real(i)) / q[0], lambda: real(0.0))
         if truncate:
             p = jnp.where(p <= 0, 0, jnp.where(p < left, p, left))
-        return i * p, left - p
+        return real(i) * p, left - p
 
-    return _recur(q, real(0.0), weighted, real(1.0))[1:] / jnp.arange(1, len(q))
+    return _recur(q, real(0.0), weighted, real(1.0))[1:] / real(jnp.arange(1, len(q)))

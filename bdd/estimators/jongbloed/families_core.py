@@ -32,9 +32,9 @@ def gamma_ou_path(
     (5,)
     """
     key_first, key_jumps = random.split(key)
-    decay = jnp.minimum(real(intensity) * step, MEMORY)
-    added = _compound_poisson(_decayed_exponential, n - 1, key_jumps, shape * decay, decay)
-    return _autoregress(random.gamma(key_first, real(shape)), decay, added) / rate
+    decay = jnp.minimum(real(intensity) * real(step), MEMORY)
+    added = _compound_poisson(_decayed_exponential, n - 1, key_jumps, real(shape) * decay, decay)
+    return _autoregress(random.gamma(key_first, real(shape)), decay, added) / real(rate)
 
 
 @partial(jax.jit, static_argnames="n")
@@ -49,7 +49,7 @@ def inverse_gaussian_ou_path(
     (5,)
     """
     key_small, key_jumps = random.split(key)
-    decay, activity = real(intensity) * step, real(delta) * gamma
+    decay, activity = real(intensity) * real(step), real(delta) * real(gamma)
     renewed = -jnp.expm1(-decay / 2) * activity
     # In units of 1 / gamma^2 the law is IG(delta gamma, 1). The first draw is the stationary start.
     small = _inverse_gaussian(key_small, jnp.full(n, renewed).at[0].set(activity))

@@ -150,7 +150,10 @@ def bootstrap_cutoff(
     >>> float(bootstrap_cutoff(jnp.arange(1, 4), jnp.zeros(3), jnp.array([[0.05, 0.2, 0.3]])))
     2.0
     """
-    reliable = jnp.abs(jnp.asarray(resampled) - original).mean(axis=0) <= threshold
+    resampled, original = jnp.asarray(resampled, complex), jnp.asarray(original, complex)
+    reliable = jnp.abs(resampled - jnp.broadcast_to(original, resampled.shape)).mean(axis=0) <= real(
+        threshold
+    )
     return lax.stop_gradient(real(nodes)[jnp.argmin(reliable.at[-1].set(False))])
 
 
@@ -166,12 +169,12 @@ def stationary_density(points: ArrayLike, nu: ArrayLike, knots: ArrayLike, perio
     >>> print(f"{stationary_density(0.5, jnp.array([2.0]), jnp.array([1.0]), 16.0):.4f}")
     0.1576
     """
-    steps = real(jnp.arange(_DENSITY_POINTS))
+    steps, period = real(jnp.arange(_DENSITY_POINTS)), real(period)
     basis = step_cumulant(jnp.outer(2 * jnp.pi * steps / period, real(knots)))
     transform = jnp.exp(lax.complex(basis.real @ real(nu), basis.imag @ real(nu)))
     # Cutting the sum off abruptly would spread ripples from a sharp peak over the whole period.
     taper = jnp.exp(-36 * (steps / _DENSITY_POINTS) ** 8)
-    values = (2 * jnp.fft.fft(taper * transform).real - 1) / period
+    values = (2 * jnp.fft.fft(taper.astype(complex) * transform).real - 1) / period
     return jnp.interp(real(points), steps * period / _DENSITY_POINTS, values, left=0.0, right=0.0)
 
 
@@ -187,5 +190,5 @@ def ou_intensity(x: ArrayLike, step: ArrayLike = 1.0) -> tuple[Array, Array]:
     0.6931
     """
     x = real(x)
-    intensity = -jnp.log(jnp.min(x[1:] / x[:-1])) / step
+    intensity = -jnp.log(jnp.min(x[1:] / x[:-1])) / real(step)
     return intensity, flag(positive(x) & positive(step) & positive(intensity), Status.INVALID_INPUT)

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from bdd.estimators.cone import minimize
-from bdd.estimators.status import Status, flag, non_negative, positive, real
+from bdd.estimators.status import Status, flag, non_negative, positive, real, wave
 from bdd.estimators.support import Solution
 
 CHUNK = 1024
@@ -69,7 +69,7 @@ def chf(
     x, exposure = real(x), real(exposure)
     weights = jnp.ones_like(x) if weights is None else real(weights)
     if exposure.ndim:
-        observed, share = jnp.exp(1j * jnp.outer(x, real(nodes))), weights
+        observed, share = wave(jnp.outer(x, real(nodes))), weights
     else:
         observed, share = ecf(x, nodes, weights)[None], jnp.ones(1)
     fit = ecf_fitter(jumps, nodes, exposure, solver=solver, max_steps=max_steps)(observed, share, start)
@@ -100,7 +100,9 @@ def grouped_ecf(x: Array, nodes: Array, weights: Array, group: Array, groups: in
         values, weight, member = rows
         angle = jnp.outer(values, nodes)
         waves = jnp.hstack([jnp.cos(angle), jnp.sin(angle), jnp.ones((chunk, 1))])
-        return sums + weight @ waves if groups == 1 else sums.at[member].add(weight[:, None] * waves), None
+        if groups == 1:
+            return sums + (weight @ waves)[None], None
+        return sums.at[member].add(weight[:, None] * waves), None
 
     sums, _ = lax.scan(add, jnp.zeros((groups, 2 * len(nodes) + 1)), chunks)
     share = sums[:, -1:]
@@ -140,10 +142,10 @@ def smooth(points: ArrayLike, jumps: ArrayLike, nu: ArrayLike, bandwidth: ArrayL
     >>> print(f"{smooth(5.0, jnp.array([5.0]), jnp.array([2.0]), 1.0):.4f}")
     0.3989
     """
-    points, jumps, nu = real(points), real(jumps), real(nu)
+    points, jumps, nu, bandwidth = real(points), real(jumps), real(nu), real(bandwidth)
 
     def mixture(at: Array) -> Array:
-        kernels = jnp.exp(-(((at[..., None] - jumps) / bandwidth) ** 2) / 2)
+        kernels = jnp.exp(-((jnp.subtract.outer(at, jumps) / bandwidth) ** 2) / 2)
         return kernels @ nu / (nu.sum() * bandwidth * jnp.sqrt(2 * jnp.pi))
 
     side = jnp.sign(jnp.sign(jumps.min()) + jnp.sign(jumps.max()))
@@ -152,7 +154,7 @@ def smooth(points: ArrayLike, jumps: ArrayLike, nu: ArrayLike, bandwidth: ArrayL
 
 
 def _loss(mass: Array, problem: _Problem) -> Array:
-    log_modulus, phase = (problem.exposure * part for part in jnp.split(problem.basis @ mass, 2))
+    log_modulus, phase = (problem.exposure * part[None] for part in jnp.split(problem.basis @ mass, 2))
     modulus = jnp.exp(log_modulus)
     across, up = modulus * jnp.cos(phase) - problem.ecf.real, modulus * jnp.sin(phase) - problem.ecf.imag
     return jnp.sum(problem.weight * (across**2 + up**2))
@@ -160,6 +162,6 @@ def _loss(mass: Array, problem: _Problem) -> Array:
 
 def _curvature(mass: Array, problem: _Problem) -> Array:
     """2 A'A. A is the basis times exposure times phi, so the groups can be summed first."""
-    log_modulus = problem.exposure * jnp.split(problem.basis @ mass, 2)[0]
+    log_modulus = problem.exposure * jnp.split(problem.basis @ mass, 2)[0][None]
     scale = jnp.sum(problem.weight * problem.exposure**2 * jnp.exp(2 * log_modulus), axis=0)
-    return 2 * (problem.basis.T * jnp.tile(scale, 2)) @ problem.basis
+    return 2 * (problem.basis.T * jnp.tile(scale, (1, 2))) @ problem.basis

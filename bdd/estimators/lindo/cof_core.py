@@ -18,7 +18,7 @@ from jax.scipy.special import gammainc
 from jax.typing import ArrayLike
 
 from bdd.estimators.cone import minimize
-from bdd.estimators.status import Status, flag, non_negative, positive, real
+from bdd.estimators.status import Status, flag, non_negative, positive, real, wave
 from bdd.estimators.support import Solution
 
 
@@ -145,21 +145,21 @@ def _cof(
     length: int,
     max_steps: ArrayLike | None,
 ) -> Solution:
-    jumps = jnp.asarray(jumps)
-    highest = lowest + jnp.where(counts != 0, jnp.arange(len(counts)), 0).max()
+    jumps, order, exposure, lowest = real(jumps), real(order), real(exposure), real(lowest)
+    highest = lowest + jnp.where(counts != 0, real(jnp.arange(len(counts))), 0).max()
     valid = non_negative(counts) & positive(exposure) & (order >= 1) & jnp.all(jumps == jnp.round(jumps))
     valid &= (_extent(jnp, lowest, highest, jumps, order) < length) & positive(counts.sum())
     if pairs is None:
         valid &= counts.sum() >= 2
-    f, f2 = counts / counts.sum(), pair_masses(counts) if pairs is None else real(pairs) / jnp.sum(pairs)
-    angle = 2 * jnp.pi * jnp.arange(length // 2 + 1) / length
+    f, f2 = counts / counts.sum(), pair_masses(counts) if pairs is None else real(pairs) / real(pairs).sum()
+    angle = 2 * jnp.pi * real(jnp.arange(length // 2 + 1)) / length
     problem = _Problem(
         single=jnp.fft.rfft(f, length),
-        pairs=jnp.fft.rfft(f2, length) * jnp.exp(-1j * angle * lowest),
+        pairs=jnp.fft.rfft(f2, length) * wave(-angle * lowest),
         drift=f @ real(jnp.arange(len(f))) - f2 @ real(jnp.arange(len(f2))) - lowest,
         gain=jnp.append(0.0, 0.25 / jnp.sin(angle[1:] / 2) ** 2),
         jumps=jumps.astype(int),
-        order=jnp.asarray(order, dtype=int),
+        order=order.astype(int),
         refinement=real(refinement),
     )
     # Solving for rate times exposure makes the tolerances independent of the unit of exposure.
@@ -183,7 +183,7 @@ def _curvature(mass: Array, problem: _Problem) -> Array:
     length, jumps = _length(problem), problem.jumps
     lagged = jnp.fft.irfft(problem.gain * (shorter.real**2 + shorter.imag**2), length)
     alone = lagged[jumps % length]
-    products = (lagged[(jumps[:, None] - jumps) % length] - alone) - (alone[:, None] - lagged[0])
+    products = (lagged[(jumps[:, None] - jumps[None]) % length] - alone[None]) - (alone[:, None] - lagged[0])
     means = jnp.outer(real(jumps), real(jumps))
     # Rounding noise in the rows of the padding would attract mass.
     return 2 * jnp.where(means != 0, products + means / length, 0) / problem.refinement
@@ -196,14 +196,16 @@ def _length(problem: _Problem) -> int:
 def _generator(mass: Array, problem: _Problem) -> Array:
     """The transform of D."""
     mass, length = jnp.where(problem.jumps != 0, mass, 0), _length(problem)
-    return jnp.fft.rfft(jnp.zeros(length).at[problem.jumps % length].add(mass)) - mass.sum()
+    return jnp.fft.rfft(jnp.zeros(length).at[problem.jumps % length].add(mass)) - mass.sum().astype(complex)
 
 
 @jax.custom_jvp
 def _exp_series(z: Array, order: Array) -> Array:
     """1 + z + ... + z^order / order!. The order is traced, so one compilation serves all."""
     one = jnp.ones_like(z)
-    series = lax.fori_loop(0, order, lambda i, inner: 1 + z * inner * (1 / real(order - i)), one)
+    series = lax.fori_loop(
+        0, order, lambda i, inner: 1 + z * inner * (1 / real(order - i)).astype(z.dtype), one
+    )
     return jnp.where(order < 0, 0, series)
 
 
