@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.scalars import probability
-from bdd.errors import FitWarning
+from bdd.errors import FitWarning, standard_errstate
 from bdd.law.tables import Floats, Ints
 from bdd.native.loops import bucket
 
@@ -38,6 +38,7 @@ class Bootstrap:
     draws: pd.DataFrame
     failed: int
 
+    @standard_errstate()
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row for each quantity: ``estimate``, ``se``, and percentile limits ``lower`` and ``upper``."""
         tail = (1 - probability(prob)) / 2

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from bdd.data.columns import Column, column
 from bdd.data.observations import Observations, observe
-from bdd.errors import ConvergenceWarning, FitWarning, InputError
+from bdd.errors import ConvergenceWarning, FitWarning, InputError, standard_errstate
 from bdd.estimators.estimate import Estimate
 from bdd.law.arguments import is_traced
 from bdd.law.tables import Floats, Ints
@@ -39,7 +39,8 @@ def checked(example: str) -> Callable[[Call], Call]:
                     f"in bdd.estimators.core can: transform {example} instead, inside "
                     "`with jax.enable_x64(True):`."
                 )
-            result = estimator(*args, **kwargs)
+            with standard_errstate():
+                result = estimator(*args, **kwargs)
             if isinstance(result, Estimate):
                 if not result.converged:
                     message = "the solver stopped before reaching an optimum. Try a coarser grid."
@@ -100,6 +101,7 @@ def quantile(values: Floats, frequency: Ints, prob: float) -> float:
     return float(low + (rank % 1) * (high - low))
 
 
+@standard_errstate()
 def evaluate(curve: Callable[[Floats], NDArray[Any]], points: Any) -> NDArray[Any]:
     """A `curve` of one column at finite `points` of any shape. A single number gives a single number."""
     values = curve(column("points", np.ravel(points)).values.astype(np.float64))

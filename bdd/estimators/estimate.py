@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from bdd import style
 from bdd.data.observations import Observations
 from bdd.data.scalars import generator, probability, whole_number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.bootstrap import Bootstrap, gather
 from bdd.estimators.status import Status
 from bdd.law.tables import Floats
@@ -60,7 +60,8 @@ class Estimate(ABC):
         Call ``.summary(prob)`` on the result for standard errors and percentile intervals.
         """
         replicates = whole_number("replicates", replicates, least=2)
-        return gather(self._quantities(), *self._replicate(generator(seed), replicates))
+        with standard_errstate():
+            return gather(self._quantities(), *self._replicate(generator(seed), replicates))
 
     @abstractmethod
     def _quantities(self) -> pd.Series:
@@ -106,6 +107,7 @@ class JumpEstimate(Estimate):
     exposure: float
 
     @property
+    @standard_errstate()
     def jump_prob(self) -> Floats:
         """The probability of each size: ``nu / rate``."""
         return self.nu / self.rate if self.rate else self.nu.copy()

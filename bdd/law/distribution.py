@@ -14,7 +14,7 @@ from numpyro.distributions.util import validate_sample
 
 from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative
 from bdd.law.masking import Integers, KnownTotals
 from bdd.law.pmf import log_pmf
@@ -127,8 +127,10 @@ class CompoundPoisson(Distribution):
 
     @validate_sample
     def log_prob(self, value: Any) -> Array:
-        return jnp.asarray(log_pmf(value, self.nu, self.exposure, min_jump=self.min_jump))
+        with standard_errstate():
+            return jnp.asarray(log_pmf(value, self.nu, self.exposure, min_jump=self.min_jump))
 
+    @standard_errstate()
     def cdf(self, value: Any) -> Array:
         """P(total <= value). It has derivatives, so it can serve in a censored likelihood."""
         value, mean, variance = jnp.broadcast_arrays(jnp.asarray(value, float), self.mean, self.variance)
@@ -154,6 +156,7 @@ class CompoundPoisson(Distribution):
     def _sizes(self) -> Sizes:
         return listed_sizes(self.nu.shape, self.min_jump)
 
+    @standard_errstate()
     def _cumulant(self, order: int) -> Array:
         return product(self.exposure, jnp.asarray(self.nu, float) @ self._sizes.jumps.astype(float) ** order)
 
@@ -188,9 +191,11 @@ class _Unbounded(KnownTotals):
     @validate_sample
     def log_prob(self, value: Any) -> Array:
         law, log_none_larger = self._up_to(checked_totals(value))
-        log = jnp.asarray(log_pmf(value, law.nu, law.exposure), float)
+        with standard_errstate():
+            log = jnp.asarray(log_pmf(value, law.nu, law.exposure), float)
         return log + jnp.broadcast_to(log_none_larger, log.shape)
 
+    @standard_errstate()
     def cdf(self, value: Any) -> Array:
         xp = jnp if is_traced(value) else np
         value = xp.floor(xp.asarray(value, float))
@@ -210,6 +215,7 @@ class _Unbounded(KnownTotals):
     def _events(self) -> Array:
         return product(self.rate, self.exposure)
 
+    @standard_errstate()
     def _up_to(self, totals: Any) -> tuple[CompoundPoisson, Array]:
         """The law of the jumps that fit in `totals`, and log P(no larger jump): NaN past `max_total`."""
         top = self.max_total if is_traced(totals) else int(np.max(totals, initial=1))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.columns import column
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.law import draws, traced
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced
 from bdd.law.queries import Queries, answer
@@ -16,6 +16,7 @@ from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
 
 
+@standard_errstate()
 def log_pmf(totals: Any, nu: Any, exposure: Any = 1.0, *, min_jump: int | None = None) -> Any:
     """The log probability of each total under a compound Poisson law.
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdd.data.scalars import generator
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.law.arguments import checked_law, common_shape, is_traced
 
 # NumPy's rejection test subtracts numbers of size rate * log(rate), so it loses digits as the rate grows.
@@ -16,6 +16,7 @@ _LARGEST_DIRECT_RATE = 1e7
 _LARGEST_MEAN = 2.0**62
 
 
+@standard_errstate()
 def simulate(nu: Any, exposure: Any, seed: Any = None, *, min_jump: int | None = None) -> NDArray[np.int64]:
     """Draw one compound Poisson total for each exposure.
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bdd.errors import standard_errstate
 from bdd.law.arguments import MAX_REACH, common_shape, is_traced
 from bdd.law.sizes import Sizes
 from bdd.law.wide import Wide, both
@@ -55,6 +56,7 @@ def log_probability(totals: Any, nu: Any, exposure: Any, sizes: Sizes, *, cumula
     return jnp.where(reachable, jnp.where(possible, value, -jnp.inf), jnp.nan).reshape(shape)
 
 
+@standard_errstate()
 def product(a: Any, b: Any, dtype: Any = float) -> Array:
     """``a * b`` for a user's arrays of any rank and type, under strict promotion too."""
     return jnp.multiply(*jnp.broadcast_arrays(jnp.asarray(a, dtype), jnp.asarray(b, dtype)))

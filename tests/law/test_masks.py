@@ -75,7 +75,8 @@ def test_nuts_finds_the_posterior_of_the_totals_shown():
         handler_outside_plate(neyman(numpyro.sample("rate", dist.Exponential(1.0))))
 
     mcmc = MCMC(NUTS(model), num_warmup=200, num_samples=2000, progress_bar=False)
-    mcmc.run(jax.random.key(0))
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):  # NUTS itself promotes
+        mcmc.run(jax.random.key(0))
     draws, grid = np.asarray(mcmc.get_samples()["rate"]), np.arange(0.005, 12, 0.01)
     weights = np.exp([neyman_log_mass(TOTALS[SHOWN], rate).sum() - rate for rate in grid])
     error = draws.std() / np.sqrt(numpyro.diagnostics.effective_sample_size(draws[None]))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bdd import style
 from bdd.data.scalars import choice, number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.buchmann import panjer_core as core
 from bdd.estimators.buchmann.histogram import MAX_SIZES, Histogram
 from bdd.estimators.calls import ROUNDING, checked, exact_observations, quantile, run
@@ -48,6 +48,7 @@ class CdfEstimate(Estimate):
         """The column ``cdf``, with a row for each bin."""
         return pd.DataFrame({"cdf": self.cdf}, pd.Index(self.points, name="jump"))
 
+    @standard_errstate()
     def confint(self, prob: float = 0.95) -> pd.DataFrame:
         """Pointwise asymptotic intervals for ``rate`` and each ``cdf``, using the unrepaired variance."""
         data = self._histogram

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
 from bdd.data.scalars import choice, whole_number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.buchmann import panjer_core as core
 from bdd.estimators.buchmann.histogram import MAX_SIZES, Histogram
 from bdd.estimators.calls import checked, exact_observations, run
@@ -32,6 +32,7 @@ class PanjerEstimate(JumpEstimate):
     variant: str
     _histogram: Histogram
 
+    @standard_errstate()
     def covariance(self) -> pd.DataFrame:
         """The asymptotic covariance of ``rate`` and each ``jump_prob``, for the "plugin" variant."""
         if self.variant != "plugin":
@@ -50,6 +51,7 @@ class PanjerEstimate(JumpEstimate):
         matrix[:, 0] /= self.exposure
         return pd.DataFrame(matrix, names, names)
 
+    @standard_errstate()
     def confint(self, prob: float = 0.95) -> pd.DataFrame:
         """Asymptotic intervals for ``rate``, each ``nu`` and each ``jump_prob``, for the "plugin" variant."""
         covariance = self.covariance()

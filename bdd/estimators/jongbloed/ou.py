@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bdd.data.columns import column
 from bdd.data.observations import same_exposure
 from bdd.data.scalars import generator, number, whole_number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.bootstrap import Bootstrap, gather, in_batches
 from bdd.estimators.calls import checked, exact_observations, run
 from bdd.estimators.jongbloed import ou_core as core
@@ -131,6 +131,7 @@ def block_weights(rng: np.random.Generator, n: int, block: int, size: int) -> In
     return np.array([np.bincount(row, minlength=n) for row in times])
 
 
+@standard_errstate()
 def _autocorrelation(path: Floats, weights: NDArray[Any]) -> Floats:
     """The slope of each value on the one before, for each row of weights; NaN if that is undefined."""
     scaled = path / path.max()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bdd import style
 from bdd.data.observations import Observations
 from bdd.data.scalars import choice, generator, number, whole_number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.calls import checked, evaluate, exact_observations, increasing, quantile, run
 from bdd.estimators.estimate import Estimate, labels, limits
@@ -64,6 +64,7 @@ class CanonicalEstimate(Estimate):
         """The fitted density at `points`, by Fourier inversion. Ripples below zero are set to zero."""
         return evaluate(lambda at: self._densities(at, self.masses[None])[0], points)
 
+    @standard_errstate()
     def sample(self, n: int, *, seed: Any = None) -> Floats:
         """`n` independent draws from the fitted law."""
         rng, n = generator(seed), whole_number("n", n, least=1)
@@ -125,6 +126,7 @@ class CanonicalEstimate(Estimate):
         fits = run(_cumulant_each, *_cells(self._data, weights), self.knots, self.cutoff)
         return fits.nu, fits.status
 
+    @standard_errstate()
     def _describe(self, masses: Floats) -> Floats:
         return np.column_stack([masses @ self.knots, _tail(masses), self._densities(self.knots, masses)])
 

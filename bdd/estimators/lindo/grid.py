@@ -13,7 +13,7 @@ from bdd import style
 from bdd.data.columns import column
 from bdd.data.observations import Observations
 from bdd.data.scalars import number
-from bdd.errors import InputError
+from bdd.errors import InputError, standard_errstate
 from bdd.estimators.bootstrap import in_batches, resample
 from bdd.estimators.calls import ROUNDING, evaluate, increasing, quantile, run
 from bdd.estimators.estimate import JumpEstimate
@@ -149,6 +149,7 @@ class GridEstimate(JumpEstimate):
     _problem: Problem
 
     @property
+    @standard_errstate()
     def bandwidth(self) -> float:
         """The default of `density`: Silverman's rule on the expected jumps, but at least the spacing."""
         mean = self.jump_prob @ self.jumps
@@ -165,6 +166,7 @@ class GridEstimate(JumpEstimate):
         width = self.bandwidth if bandwidth is None else number("bandwidth", bandwidth, above=0)
         return evaluate(lambda at: run(smooth, at, self.jumps, self.nu, width), points)
 
+    @standard_errstate()
     def plot_density(self, ax: style.Axes | None = None, *, bandwidth: float | None = None) -> style.Axes:
         """Draw `density` over the masses that it smooths."""
         width = self.bandwidth if bandwidth is None else number("bandwidth", bandwidth, above=0)
