@@ -17,6 +17,7 @@ newton_step, steepest = jax.jit(constrained_newton_step), jax.jit(steepest_step)
 
 
 @given(seeds, st.sampled_from(["random", "dense", "repeated", "smooth"]))
+@pytest.mark.slow
 def test_nnls_matches_scipy(rng, kind):
     design, target = rng.normal(size=(60, 40)), rng.normal(size=60)
     if kind == "dense":
@@ -41,6 +42,7 @@ def test_nnls_matches_scipy(rng, kind):
 
 
 @given(seeds)
+@pytest.mark.slow
 def test_newton_step_solves_the_quadratic_from_any_start(rng):
     design = rng.normal(size=(14, 12)).cumsum(axis=1)
     target, start = rng.normal(size=14) + design @ rng.random(12) / 4, np.maximum(rng.normal(size=12), 0)
@@ -61,11 +63,13 @@ def test_steepest_step_solves_its_linear_programme(rng, budget, offset):
     assert (mass + step).min() >= 0
 
 
+@pytest.mark.slow
 def test_nnls_gradient(check_gradient):
     rng = np.random.default_rng(1)
     check_gradient(lambda a, y: core.nnls(a, y).rate, rng.normal(size=(9, 6)), rng.normal(size=9))
 
 
+@pytest.mark.slow
 def test_second_derivative_of_a_minimiser(x64):
     def loss(nu, y):
         return ((jax.numpy.exp(nu) - y) ** 2).sum()
@@ -78,6 +82,7 @@ def test_second_derivative_of_a_minimiser(x64):
     assert curvature(0.5) == 0  # on the boundary
 
 
+@pytest.mark.slow
 def test_failure_is_reported():
     def loss(nu, slope):
         return -slope * nu.sum()

@@ -12,6 +12,8 @@ from bdd.estimators import GammaOU, InverseGaussianOU, Status, core, ou, self_de
 from bdd.estimators.jongbloed import formulas
 from bdd.estimators.jongbloed.ou import block_weights
 
+pytestmark = pytest.mark.slow
+
 QUANTILES = stats.gamma.ppf((np.arange(1000) + 0.5) / 1000, 3, scale=0.5)
 KNOTS = 0.05 * np.arange(1, 101)
 FAMILIES = [

@@ -16,6 +16,8 @@ from bdd.estimators import Status, chf, cof, core
 from benchmarks import estimators_scipy
 from support import external
 
+pytestmark = pytest.mark.slow
+
 KICKS = bdd.datasets.horse_kicks()
 NODES = (np.arange(64) + 0.5) * np.pi / 64
 lenient = pytest.mark.filterwarnings("ignore::bdd.FitWarning")

@@ -116,6 +116,7 @@ def test_fixed_data_can_be_fitted_inside_jit_and_under_strict_settings():
 
 
 @pytest.mark.parametrize("method", [panjer, cof, chf])
+@pytest.mark.slow
 def test_jump_results(method):
     fit = method(KICKS)
     assert (type(fit.nu), fit.nu.dtype, type(fit.rate), fit.jumps.dtype.kind) == (
@@ -138,6 +139,7 @@ def test_jump_results(method):
     )
 
 
+@pytest.mark.slow
 def test_curve_plots():
     fit = jump_cdf(KICKS / 3, spacing=0.1)
     assert fit.plot(intervals=fit.confint()).lines[-1].get_ydata()[1:].tolist() == fit.table()["cdf"].tolist()
@@ -166,6 +168,7 @@ def test_weighted_quantile(cells, prob):
     )
 
 
+@pytest.mark.slow
 def test_import_is_light():
     code = "import sys, bdd.estimators; print({'sympy', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -50,6 +50,7 @@ def test_horse_kick_covariance_and_intervals():
 
 
 @pytest.mark.parametrize("rate", [None, 0.3])
+@pytest.mark.slow
 def test_standard_errors_are_those_of_the_delta_method(x64, rate):
     def estimates(q):
         fit = core.panjer(q, n=1, variant="plugin", exposure=2.0, rate=rate)
@@ -86,6 +87,7 @@ def test_forward_recursion_matches_a_convolution(x64):
 
 
 @given(st.lists(st.floats(0, 0.5), min_size=10, max_size=10), st.sampled_from(["plugin", "truncated"]))
+@pytest.mark.slow
 def test_inversion_undoes_the_recursion(rates, variant):
     nu = np.array([0.1, *rates])
     with jax.enable_x64(True):
@@ -94,6 +96,7 @@ def test_inversion_undoes_the_recursion(rates, variant):
 
 @given(st.lists(st.integers(0, 30), min_size=1, max_size=60), st.none() | st.floats(0.05, 3))
 @pytest.mark.filterwarnings("ignore::bdd.FitWarning")
+@pytest.mark.slow
 def test_truncated_estimate_is_a_measure_and_equals_the_pure_form(totals, rate):
     totals = [0, 1, *totals]
     fit = panjer(totals, exposure=2, rate=rate, max_jump=30)
@@ -106,6 +109,7 @@ def test_truncated_estimate_is_a_measure_and_equals_the_pure_form(totals, rate):
 
 
 @pytest.mark.parametrize("variant", ["plugin", "clipped", "truncated"])
+@pytest.mark.slow
 def test_gradients(check_gradient, variant):
     def summary(counts, exposure):
         return core.panjer(counts, variant=variant, exposure=exposure).nu @ np.array([1.0, 3, -2, 5])
@@ -113,6 +117,7 @@ def test_gradients(check_gradient, variant):
     check_gradient(summary, COUNTS, 1.5)
 
 
+@pytest.mark.slow
 def test_forward_gradient(check_gradient):
     check_gradient(lambda nu: core.panjer_forward(nu)[3], [0.5, 0.2, 0.1])
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from bdd.law.pmf import log_pmf
 
+pytestmark = pytest.mark.slow
+
 
 def log_likelihood(nu, exposure, totals, min_jump=None):
     return log_pmf(totals, nu, exposure, min_jump=min_jump).sum()

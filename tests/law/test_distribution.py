@@ -17,6 +17,8 @@ from bdd.law.pmf import log_pmf
 from bdd.law.poisson import quantile
 from bdd.law.simulation import simulate
 
+pytestmark = pytest.mark.slow
+
 SIZES = np.arange(1, 61)
 
 

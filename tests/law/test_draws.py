@@ -66,6 +66,7 @@ def test_signed_tails_at_high_rates():
     assert_allclose(mass_table(nu, sizes, 1.0, -500, 799)[0], np.exp(mass), atol=1e-14)
 
 
+@pytest.mark.slow
 def test_thousands_of_pooled_sizes_equal_their_expansion():
     sizes = Sizes.up_to(2000, pool_above=8)
     nu = np.random.default_rng(1).gamma(0.05, 1, (4, len(sizes)))
@@ -92,6 +93,7 @@ def test_many_exposures_equal_one_at_a_time_however_the_work_is_cut(monkeypatch)
     assert_allclose(log_probability(totals, exposure, censored, nu, sizes), expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_working_memory_does_not_grow_with_the_draws(monkeypatch):
     monkeypatch.setattr(queries, "WORKING_FLOATS", 2**18)
     tracemalloc.start()

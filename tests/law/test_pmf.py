@@ -26,7 +26,9 @@ def traced64(totals, nu, exposure=1.0, min_jump=None):
         return np.asarray(jitted(*arrays, min_jump=min_jump))
 
 
-both_ways = pytest.mark.parametrize("evaluate", [log_pmf, traced64], ids=["plain", "traced"])
+both_ways = pytest.mark.parametrize(
+    "evaluate", [log_pmf, pytest.param(traced64, marks=pytest.mark.slow)], ids=["plain", "traced"]
+)
 
 KNOWN = [
     (1200, [400.0, 400.0], -4.719514771),
@@ -43,6 +45,7 @@ def test_high_rates_far_tail_and_a_zero_rate(evaluate, total, nu, expected):
 
 
 @pytest.mark.parametrize(("total", "nu", "expected"), KNOWN)
+@pytest.mark.slow
 def test_float32_loses_only_the_rounding_of_the_rate(total, nu, expected):
     value = jitted(total, jnp.array(nu))
     assert value.dtype == np.float32
@@ -122,6 +125,7 @@ def test_batches_of_laws_broadcast(evaluate):
     assert_allclose(evaluate(totals, nu, exposure), expected)
 
 
+@pytest.mark.slow
 def test_vmap_over_each_argument():
     totals, nu, exposure = np.int8([0, 7, 100]), np.array([[1, 2], [0.5, 0], [3, 1]]), np.array([1, 2, 3.0])
     assert_allclose(jax.vmap(log_pmf)(totals, nu, exposure), log_pmf(totals, nu, exposure), rtol=1e-5)
@@ -164,12 +168,14 @@ def test_bad_input(arguments, options, message):
         log_pmf(*arguments, **options)
 
 
+@pytest.mark.slow
 def test_traced_bad_input_is_nan_and_returns_at_once():
     for total, nu in (3, [-1.0, 1.0]), (3, [np.inf, 1.0]), (3, [np.nan, 1.0]), (10**9, [1.0, 1.0]):
         assert np.isnan(jitted(total, jnp.array(nu)))
     assert np.isnan(jitted(3, jnp.array([1e12, 1.0]), min_jump=-1))
 
 
+@pytest.mark.slow
 def test_a_fresh_process_keeps_its_settings_and_loads_nothing_heavy():
     code = (
         "import sys, jax; from bdd.law.pmf import log_pmf; print(log_pmf(1200, [400, 400]).round(9), "
