@@ -13,7 +13,7 @@ from jax import Array, lax
 from bdd.mcmc.likelihood import Laws, log_likelihood
 from bdd.mcmc.metropolis import Tuning, confirm
 from bdd.mcmc.problem import Problem
-from bdd.native.loops import choose
+from bdd.native.loops import choose, put
 from bdd.native.variates import accepts, logistic, uniform
 from bdd.priors.base import CurvedPrior, Hyper
 
@@ -25,6 +25,13 @@ def bend(
 ) -> tuple[Array, Laws, Array, Hyper]:
     """A random walk on the curve, and on how far the rates scatter around it."""
     basis = jnp.stack(prior.basis(problem.bins.size, hyper, jnp))
+
+    def levelled(old: Array, new: Array, hyper: Hyper, change: Array | float) -> tuple[Array, Hyper]:
+        """Lift the curve so that the log of the mean total moves by `change`. That keeps volume."""
+        lift = change + jnp.log(
+            (jnp.exp(old) * problem.bins.size).sum() / (jnp.exp(new) * problem.bins.size).sum()
+        )
+        return new + lift, prior.bent(hyper, put(jnp.zeros(len(basis)), 0, lift / basis[0, 0]), problem.bins)
 
     def along_curve(rng: Array, log_nu: Array, hyper: Hyper) -> tuple[Array, Array, Hyper, Array]:
         rng, u = uniform(rng)
@@ -45,6 +52,9 @@ def bend(
         rng, new_log_nu, new_hyper, log_ratio = lax.cond(
             u < 0.5, along_curve, across_curve, rng, log_nu, hyper
         )
+        if tuning.balance is not None:
+            change = problem.bins.sum(tuning.balance * (new_log_nu - log_nu))
+            new_log_nu, new_hyper = levelled(log_nu, new_log_nu, new_hyper, jnp.where(u < 0.5, change, 0.0))
         laws, proposed = log_likelihood(laws, problem, problem.screen, jnp.exp(new_log_nu))
         log_ratio += (
             tuning.power * (proposed - current) + prior.log_density(new_hyper) - prior.log_density(hyper)

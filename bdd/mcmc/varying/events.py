@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.mcmc.recursion import flow, saturated
+from bdd.mcmc.varying.rows import sum_over
 from bdd.mcmc.varying.table import Model, Table, each_row, most_events
 from bdd.native.loops import add, at, put, when
 from bdd.native.variates import log_gamma, multinomial
@@ -16,7 +17,7 @@ from bdd.native.variates import log_gamma, multinomial
 
 class Events(NamedTuple):
     rng: Array
-    waiting: Array  # (outcomes * events,) observations by outcome and number of events; zero between sweeps
+    waiting: Array  # (outcomes * events,) observations by outcome and number of events
     number: Array  # (rows,) of events in all of a row's observations
     chances: Array  # (events,) work space
 
@@ -49,7 +50,10 @@ def draw_numbers(
             )
             return Events(rng, waiting, put(events.number, i, number), chances)
 
-        return each_row(model, outcome, of_row, events)
+        cleared = lax.fori_loop(
+            1, table.depth + 1, lambda r, w: put(w, outcome * room + r, 0.0), events.waiting
+        )
+        return each_row(model, outcome, of_row, events._replace(waiting=cleared))
 
     start = Events(rng, waiting, jnp.zeros_like(expected), jnp.zeros(room))
     return lax.fori_loop(1, model.rows.outcomes.count, of_outcome, start)
@@ -73,14 +77,14 @@ def draw_exposure(
     return lax.fori_loop(0, model.rows.count, of_row, (rng, jnp.float64(0)))
 
 
-def draw_sizes(
-    rng: Array, waiting: Array, table: Table, model: Model, log_nu: Array
-) -> tuple[Array, Array, Array]:
+def draw_sizes(rng: Array, waiting: Array, table: Table, model: Model, log_nu: Array) -> tuple[Array, Array]:
     """Peel one jump off every waiting observation, from the most events down. Returns the jumps in each bin.
 
     Of r events that sum to z, the next is j with probability r j g_j C[r - 1, z - j] / (z C[r, z]).
     """
     outcomes, side, length, law = model.rows.outcomes, model.side, len(model.side.bin), jax.nn.softmax(log_nu)
+
+    room = len(model.events)
 
     def with_events(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         r = table.depth - step
@@ -88,23 +92,19 @@ def draw_sizes(
         def mass(events: Array, z: Array) -> Array:
             return at(table.mass, events * length + z)
 
-        def enter(outcome: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            rng, waiting, queue = carry
-            place, total = outcome * len(model.events) + r, at(outcomes.total, outcome)
+        def enter(outcome: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            observations, total = at(waiting, outcome * room + r), at(outcomes.total, outcome)
 
-            def draw_totals(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-                rng, waiting, queue = carry
+            def draw_totals(carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 last = jnp.where(outcome < outcomes.exact, total, model.top)
-                tail = lax.fori_loop(total, last + 1, lambda z, tail: tail + mass(r, z), jnp.float64(0))
-                rng, queue = multinomial(
-                    rng, at(waiting, place), (total, last), lambda z: mass(r, z) / tail, add, queue
+                tail = sum_over(last + 1 - total, lambda k: mass(r, total + k))
+                return multinomial(
+                    carry[0], observations, (total, last), lambda z: mass(r, z) / tail, add, carry[1]
                 )
-                return rng, waiting, queue
 
             if model.reach is None:
-                return rng, put(waiting, place, 0.0), add(queue, total, at(waiting, place))
-            rng, waiting, queue = when(at(waiting, place) > 0, draw_totals, carry)
-            return rng, put(waiting, place, 0.0), queue
+                return carry[0], add(carry[1], total, observations)
+            return when(observations > 0, draw_totals, carry)
 
         def peel(z: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             rng, counts, queue = carry
@@ -119,12 +119,9 @@ def draw_sizes(
             rng, (counts, queue) = multinomial(rng, at(queue, z), sizes, probability, record, (counts, queue))
             return rng, counts, put(queue, z, 0.0)
 
-        rng, waiting, counts, queue = carry
-        rng, waiting, queue = lax.fori_loop(1, outcomes.count, enter, (rng, waiting, queue))
+        rng, counts, queue = carry
+        rng, queue = lax.fori_loop(1, outcomes.count, enter, (rng, queue))
         # Upwards, so that what is left of a total joins the queue behind the scan, for the next r.
-        rng, counts, queue = lax.fori_loop(r, model.top + 1, peel, (rng, counts, queue))
-        return rng, waiting, counts, queue
+        return lax.fori_loop(r, model.top + 1, peel, (rng, counts, queue))
 
-    return lax.fori_loop(0, table.depth, with_events, (rng, waiting, jnp.zeros_like(law), jnp.zeros(length)))[
-        :3
-    ]
+    return lax.fori_loop(0, table.depth, with_events, (rng, jnp.zeros_like(law), jnp.zeros(length)))[:2]

@@ -171,14 +171,18 @@ def sweep(
 
     events = draw_numbers(rng, work.waiting, work.table, model, rate * point.effective, variance)
     rng, exposure = draw_exposure(events.rng, model, point.effective, rate, variance, events.number)
-    rng, waiting, counts = draw_sizes(rng, events.waiting, work.table, model, log_nu)
+    rng, counts = draw_sizes(rng, events.waiting, work.table, model, log_nu)
     rng, log_nu, hyper = prior.update(rng, counts, exposure, log_nu, hyper, model.bins)
 
     stats |= {"coefficient_acceptance_rate": chance, "n_steps": steps.astype(float)}
     stats["events"] = jnp.where(jnp.isfinite(exact), jnp.sum(counts), jnp.nan)
     own = {"coefficient": point.coefficient, "scale": point.scale}
     own |= {} if variance is None else {"noise": jnp.sqrt(variance)}
-    return State(rng, log_nu, {"sizes": hyper, "rate": own}, step), work._replace(waiting=waiting), stats
+    return (
+        State(rng, log_nu, {"sizes": hyper, "rate": own}, step),
+        work._replace(waiting=events.waiting),
+        stats,
+    )
 
 
 def _advance(
