@@ -12,7 +12,9 @@ from bdd.mcmc.recursion import flow, saturated
 from bdd.mcmc.varying.rows import sum_over
 from bdd.mcmc.varying.table import Model, Table, each_row, most_events
 from bdd.native.loops import add, at, put, when
-from bdd.native.variates import log_gamma, multinomial
+from bdd.native.variates import log_gamma, multinomial, uniform
+
+Tally = tuple[Array, Array]
 
 
 class Events(NamedTuple):
@@ -40,14 +42,28 @@ def draw_numbers(
                 term = power * at(table.joint, outcome * room + r)
                 return power * x, total + term, put(chances, r, term)
 
-            def record(tally: tuple[Array, Array], r: Array, observations: Array) -> tuple[Array, Array]:
+            def record(tally: Tally, r: Array, observations: Array) -> Tally:
                 return add(tally[0], outcome * room + r, observations), tally[1] + r * observations
 
+            def of_one(carry: tuple[Array, Tally]) -> tuple[Array, Tally]:
+                rng, u = uniform(carry[0])
+                r, _ = lax.while_loop(
+                    lambda c: (c[1] < u * total) & (c[0] < degree),
+                    lambda c: (c[0] + 1, c[1] + at(chances, c[0] + 1)),
+                    (jnp.int64(1), at(chances, 1)),
+                )
+                return rng, record(carry[1], r, weight)
+
+            def of_many(carry: tuple[Array, Tally]) -> tuple[Array, Tally]:
+                return multinomial(
+                    carry[0], weight, (1, degree), lambda r: at(chances, r) / total, record, carry[1]
+                )
+
             _, total, chances = lax.fori_loop(1, degree + 1, weigh, (x, jnp.float64(0), events.chances))
-            tally, weight = (events.waiting, jnp.float64(0)), at(model.rows.weight, i)
-            rng, (waiting, number) = multinomial(
-                events.rng, weight, (1, degree), lambda r: at(chances, r) / total, record, tally
-            )
+            weight = at(model.rows.weight, i)
+            # A single observation, the usual case, needs none of the multinomial's logarithms.
+            drawn = when(weight == 1, of_one, (events.rng, (events.waiting, jnp.float64(0))))
+            rng, (waiting, number) = when(weight > 1, of_many, drawn)
             return Events(rng, waiting, put(events.number, i, number), chances)
 
         cleared = lax.fori_loop(
@@ -112,7 +128,7 @@ def draw_sizes(rng: Array, waiting: Array, table: Table, model: Model, log_nu: A
             def probability(size: Array) -> Array:
                 return r / z * flow(side, law, size) * (mass(r - 1, z - size) / mass(r, z))
 
-            def record(tally: tuple[Array, Array], size: Array, observations: Array) -> tuple[Array, Array]:
+            def record(tally: Tally, size: Array, observations: Array) -> Tally:
                 return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
 
             sizes = (1, jnp.minimum(z, side.largest))

@@ -15,9 +15,10 @@ from bdd.mcmc.tuning import moves_cost, tune
 from bdd.mcmc.varying.approximation import Approximator, coefficient_room, first_guess, scale_room
 from bdd.mcmc.varying.grid import Grid
 from bdd.mcmc.varying.noise import find_ridge
+from bdd.mcmc.varying.proposals import Proposals
 from bdd.mcmc.varying.rows import Distinct
-from bdd.mcmc.varying.sweep import Proposals, advance, survey
-from bdd.mcmc.varying.table import Model
+from bdd.mcmc.varying.sweep import advance, survey
+from bdd.mcmc.varying.table import CRAMPED, Model
 from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
 from bdd.native.loops import bucket, padded, resident
 from bdd.priors.base import Prior
@@ -115,7 +116,7 @@ class Varying:
             self.prior,
             records | {"hyper": records["hyper"]["sizes"]},
             power,
-            rest,
+            rest / 4,
             stiffness,
         )
         share = np.exp(records["log_nu"]).mean(axis=0) * self.model.bins.size
@@ -129,7 +130,7 @@ class Varying:
         errors = records["stats"].get("truncation_error", np.zeros(1))
         events = np.exp(records["log_nu"]).sum(axis=1).max() * self._effective.max()
         depth, reach = max(len(self.model.events), bucket(int(2 * events), 1)), self.reach
-        if (errors == 1).any():
+        if (errors == CRAMPED).any():
             depth = max(depth, 2 * len(self.model.events))
         if self.model.reach is not None:
             reach = longer_reach(reach, errors.mean())

@@ -23,6 +23,7 @@ from bdd.priors.base import Bins
 T = TypeVar("T")
 _NEGLIGIBLE = 1e-13  # share of a row's probability that larger numbers of events may hold
 _ROUNDING = 1e-12
+CRAMPED = 2.0  # the `Table.truncation` of a table with too little room for events; any other is at most 1
 
 
 class Model(NamedTuple):
@@ -115,10 +116,11 @@ def fill(table: Table, model: Model, log_nu: Array, expected: Array, variance: A
     depth, cramped, mass, sums, tally, _ = lax.while_loop(
         lambda c: c[1] & (c[0] < room - 1), add_event, start
     )
-    truncation = cramped.astype(float)
+    truncation = jnp.float64(0)
     if model.reach is not None:
         lost = outcomes.weight * jnp.maximum(1 - _ROUNDING - tally.within, 0) / tally.probability
-        truncation += sum_over(outcomes.count - outcomes.exact, lambda k: at(lost, outcomes.exact + k))
+        truncation = sum_over(outcomes.count - outcomes.exact, lambda k: at(lost, outcomes.exact + k))
+    truncation = jnp.where(cramped, CRAMPED, jnp.minimum(truncation, 1.0))
     return Table(mass, sums, tally.joint, reference, depth, truncation)
 
 
