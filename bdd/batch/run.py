@@ -28,7 +28,7 @@ from bdd.results.forecast_rows import checked_forecast
 from bdd.results.summary import COLUMNS
 
 _BATCH_SERIES, _FEWEST_BATCHES = 32, 16
-_OWN_COLUMNS = ("quantity", *COLUMNS, "status")
+_OWN_COLUMNS = ("quantity", *COLUMNS, "status", "failed_checks")
 
 
 @standard_errstate()
@@ -99,7 +99,8 @@ def fit_many(
     DataFrame
         A row for each series and quantity, sorted by key: the `by` columns, ``quantity``, the columns of
         `Posterior.summary`, and ``status``. That is ``"ok"``, or ``"warning: ..."``, ``"not converged: ..."``
-        or ``"error: ..."`` with the reason. ``attrs["seed"]`` repeats the run, and ``attrs["notes"]``
+        or ``"error: ..."`` with the reason. ``failed_checks`` names those of the quicker checks of
+        `Posterior.check` that the series fails. ``attrs["seed"]`` repeats the run, and ``attrs["notes"]``
         says what was decided about the dates.
 
     Raises
@@ -215,7 +216,7 @@ def _table(panel: Panel, results: list[Result]) -> pd.DataFrame:
     table = panel.keys.iloc[np.repeat(np.arange(len(panel)), lengths)].reset_index(drop=True)
     table["quantity"] = list(chain.from_iterable(result.quantities for result in results))
     table[list(COLUMNS)] = np.vstack([result.values for result in results])
-    table["status"] = np.repeat(
-        np.array([result.status for result in results], dtype=object), lengths
-    ).tolist()
+    for name in "status", "failed_checks":
+        texts = np.array([getattr(result, name) for result in results], dtype=object)
+        table[name] = np.repeat(texts, lengths).tolist()
     return table

@@ -14,7 +14,7 @@ from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
 from bdd.results.summary import COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "run.json"
 
 
@@ -74,7 +74,9 @@ class Store:
             try:
                 for entry in json.loads(path.read_bytes()):
                     values = np.array(entry["values"], float).reshape(len(entry["quantities"]), len(COLUMNS))
-                    results[int(entry["series"])] = Result(entry["status"], entry["quantities"], values)
+                    results[int(entry["series"])] = Result(
+                        entry["status"], entry["quantities"], values, entry.get("failed_checks")
+                    )
             except (OSError, ValueError, KeyError, TypeError) as error:
                 raise InputError(f"{path} is damaged. Delete it, and its series are fitted again.") from error
         return results

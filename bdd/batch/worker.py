@@ -17,7 +17,8 @@ from bdd.errors import InputError
 from bdd.mcmc.driver import FEWEST_DRAWS, listening
 from bdd.mcmc.settings import MAX_TOTAL, Settings
 from bdd.native.loops import double_precision
-from bdd.results.forecast import Forecast
+from bdd.results.checks.verdicts import plainly_failed
+from bdd.results.forecast import Forecast, forecast_warnings
 from bdd.results.forecast_rows import forecast_rows
 from bdd.results.mixture import infer
 from bdd.results.notes import notes_on
@@ -43,6 +44,7 @@ class Result(NamedTuple):
     status: str
     quantities: list[str]
     values: np.ndarray  # (quantities, COLUMNS)
+    failed_checks: str | None = None  # None if none was run
 
 
 def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
@@ -72,12 +74,12 @@ def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...
         fit = infer(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
-        forecasts = (
-            {} if job.predict is None else forecast_rows(Forecast(fit, job.predict), job.prob, job.quantiles)
-        )
+        forecast = None if job.predict is None else Forecast(fit, job.predict)
+        forecasts = forecast_rows(forecast, job.prob, job.quantiles) if forecast else {}
     except InputError as error:
         return Result(f"error: {error}", ["rate"], np.full((1, len(COLUMNS)), np.nan))
-    warnings = " ".join(note.text for note in notes_on(fit) if note.warning is not None)
+    told = [note.text for note in notes_on(fit) if note.warning is not None]
+    warnings = " ".join([*told, *(forecast_warnings(forecast) if forecast else ())])
     status = (
         f"not converged: {warnings}" if not draws.converged else f"warning: {warnings}" if warnings else "ok"
     )
@@ -85,4 +87,5 @@ def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...
         status,
         [*quantities(draws), *forecasts],
         np.vstack([describe_rates(draws, job.prob), *forecasts.values()]),
+        ", ".join(plainly_failed(fit)),
     )

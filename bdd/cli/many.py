@@ -50,13 +50,15 @@ def fit_each(
             f"{len(status):,} series: {told}; {wording.percent(options['prob'])} intervals; seed {seed}"
         ]
         lines += bullets("Status", (f"{key}: {text}" for key, text in status.items() if text != "ok"))
+        failed = table.loc[table["quantity"] == "rate", "failed_checks"].dropna()
+        lines += bullets("Failed checks", (f"{key}: {names}" for key, names in failed.items() if names))
         click.echo("\n".join(lines + bullets("Notes", frame.attrs["notes"])))
     return 0 if converged else NOT_CONVERGED
 
 
 def _as_text(table: pd.DataFrame) -> str:
     """Each series at its own scale, and with only the kind of its status."""
-    numbers = table.drop(columns=["quantity", "status"])
+    numbers = table.drop(columns=["quantity", "status", "failed_checks"])
     rate = numbers["upper"].where((table["quantity"] == "rate") & (numbers["upper"] > 1e-12))
     parts = numbers.reset_index(drop=True).groupby(np.floor(np.log10(rate.ffill().fillna(1).to_numpy())))
     shown = pd.concat(wording.rates_as_text(part, 10.0**power) for power, part in parts).sort_index()

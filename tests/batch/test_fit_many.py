@@ -47,6 +47,7 @@ def test_each_series_gets_the_posterior_of_fit(table):
         "ess",
         "r_hat",
         "status",
+        "failed_checks",
     ]
     assert set(table["status"]) == {"ok"}
     alone = bdd.fit(sales().query("part == 'p002'")["total"], **QUIET).summary()
@@ -59,9 +60,10 @@ def test_each_series_gets_the_posterior_of_fit(table):
 def test_order_workers_and_other_series_do_not_matter(table):
     shuffled = sales().sample(frac=1, random_state=0)
     with ThreadPoolExecutor(1) as one:
-        pd.testing.assert_frame_equal(
-            bdd.fit_many(shuffled, by="part", executor=one, **QUIET), table, check_exact=True
-        )
+        found = bdd.fit_many(shuffled, by="part", executor=one, **QUIET)
+    pd.testing.assert_frame_equal(
+        *(x.drop(columns="failed_checks") for x in (found, table)), check_exact=True
+    )
     single = bdd.fit_many(sales().query("part == 'p003'"), by="part", **QUIET)
     assert single["mean"].tolist() == table.query("part == 'p003'")["mean"].tolist()
 
@@ -239,7 +241,7 @@ def test_a_folder_from_another_run_is_refused(folder, frame, options, message):
     [
         ("batch-00000001.json", '[{"series": 1', "batch-00000001.json is damaged. Delete it"),
         ("run.json", "[]", "damaged"),
-        ("run.json", '{"format_version": 2}', "newer version"),
+        ("run.json", '{"format_version": 99}', "newer version"),
     ],
 )
 def test_a_damaged_or_newer_folder_is_refused(folder, name, content, message):
@@ -253,3 +255,24 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
     with pytest.raises(bdd.InputError, match="holds other files"):
         bdd.fit_many(STORED, by="part", out=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_failed_checks_are_named():
+    rng = np.random.default_rng(0)
+    series = {
+        "regular": rng.binomial(2, 0.8, 60),
+        "rising": rng.poisson(np.linspace(0, 3, 60)),
+        "steady": rng.poisson(1, 60),
+    }
+    table = bdd.fit_many(pd.DataFrame(series).melt(value_name="total"), by="variable", **QUIET)
+    failed = table.groupby("variable")["failed_checks"].first()
+    assert (failed["regular"], failed["rising"].split(", ")[0], failed["steady"]) == ("variance", "trend", "")
+
+
+@pytest.mark.slow
+def test_a_forecast_from_censored_totals_is_flagged():
+    frame = sales(1, 60).assign(
+        censored=lambda frame: frame["total"] >= 2, total=lambda x: x["total"].clip(upper=2)
+    )
+    status = bdd.fit_many(frame, by="part", predict=1, **QUIET)["status"].iloc[0]
+    assert status.startswith("warning: Totals are censored from 2 on, so the data do not bound")

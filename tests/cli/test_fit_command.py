@@ -102,7 +102,7 @@ def test_a_bad_series_exits_with_3_and_a_run_resumes(command, monkeypatch):
     shown = " ".join(first.stdout.split())
     for part in ("4 series:", "2 error", "007 nu[2]", "gap: error:", "--min-jump -3"):
         assert part in shown
-    monkeypatch.setattr("bdd.batch.run.fit_batch", None)
+    monkeypatch.setattr("bdd.batch.dispatch.fit_batch", None)
     assert command("fit - --by 1 --out run", PARTS + "gap,1,,1,0\nrefund,1,-1,0,0\n").stdout == first.stdout
     assert "other data" in command("fit - --by 1 --out run", PARTS).stderr
 
