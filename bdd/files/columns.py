@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from bdd.data.tables.cells import is_missing, is_number, number, plain
+from bdd.data.tables.sums.marks import SUM_WORDS
 from bdd.data.tables.table import ELIDED, categorical
 from bdd.files.grid import as_cell
 
-SUM_WORDS = ("tota", "sum", "somme", "gesamt", "razem", "итого", "всего", "合計", "合计", "总计", "합계")
 _SUM_WORD = re.compile("|".join(map(re.escape, SUM_WORDS)), re.IGNORECASE)
 # Only ASCII letters are lowered in bytes.
 _SUM_BYTES = {form(word).encode().lower() for word in SUM_WORDS for form in (str.lower, str.title, str.upper)}
@@ -72,7 +73,7 @@ class NumberColumn:
         if self.odd and len(values) > _MANY:
             values = self._settle(values)
         if not self.odd:
-            return values.astype(float)
+            return values
         codes, numbers = pd.factorize(values)
         texts = categorical(np.concatenate([[""], *(found for _, _, found in self.odd)], dtype=object))
         codes[codes < 0] = len(numbers)
@@ -207,8 +208,9 @@ def _hold_sum_words(cells: np.ndarray) -> np.ndarray:
         return np.fromiter(map(bool, map(_SUM_WORD.search, cells)), bool, len(cells))
     found = np.zeros(len(cells), bool)
     joined = cells.tobytes().lower()
+    # A single byte is searched for many times faster than a word, and labels have few different ones.
+    holds = cache(joined.__contains__)
     for word in _SUM_BYTES:
-        # A single byte is searched for many times faster, and labels have few different ones.
-        if all(byte in joined for byte in word) and word in joined:
+        if all(map(holds, word)) and word in joined:
             found |= np.strings.find(np.frombuffer(joined, cells.dtype), word) >= 0
     return found

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from functools import partial
+from functools import cache, partial
+from itertools import compress, count
 
 from bdd.data.dates.text import is_date
 from bdd.data.tables.cells import bare_key, is_missing, is_number, is_suppressed
@@ -77,11 +78,12 @@ def find_table(grid: Grid, options: FileOptions, notes: list[str]) -> Table:
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
-    found = [
-        [p for p, cell in enumerate(row.cells) if is_number(cell)] for row in rows[: 2 * _LONGEST_PREAMBLE]
-    ]
-    counts = Counter(position for positions in found for position in positions)
-    return [position for position, times in counts.items() if 2 * times >= max(counts.values())]
+    counts: Counter[int] = Counter()
+    numeric = cache(is_number)
+    for row in rows[: 2 * _LONGEST_PREAMBLE]:
+        counts.update(compress(count(), map(numeric, row.cells)))
+    most = max(counts.values(), default=0)
+    return [position for position, times in counts.items() if 2 * times >= most]
 
 
 def _find_header(rows: list[Row], numeric: list[int], options: FileOptions) -> tuple[Row | None, int]:
@@ -116,7 +118,7 @@ def _named_header(rows: list[Row], is_data: list[bool], options: FileOptions) ->
     asked = {bare_key(name) for name in options.names}
     best, best_score = None, (0, 0)
     for index, row in enumerate(rows[:_LONGEST_PREAMBLE]):
-        keys = set(map(bare_key, row.filled))
+        keys = set(map(bare_key, set(row.filled)))
         # A wide table may have numbers for names, but a 'Total' beside numbers is a sum.
         found = keys & (asked - {"total"} if is_data[index] else asked | {"total"})
         above = sum(is_data[:index])

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bdd.data.tables.table import HEAD_ROWS, Row, categorical
+from bdd.data.tables.table import ELIDED, HEAD_ROWS, Row, categorical
 from bdd.errors import InputError
-from bdd.files.columns import ELIDED, TextColumn, narrowed, rarely_repeats
+from bdd.files.columns import TextColumn, narrowed, rarely_repeats
 from bdd.files.grid import as_cell
 from bdd.files.limits import check_columns, check_unpacked
 
@@ -144,11 +144,13 @@ def _convert(column: Any, numeric: bool, text: bool, compact: bool) -> Any:
     import pyarrow as pa
 
     kind, types = column.type, pa.types
+    if types.is_timestamp(kind) and text:
+        return column.to_pandas().array
     if types.is_decimal(kind) and not text:
         # Arrow's direct cast can be off in the last digit.
         return column.cast(pa.string()).cast(pa.float64()).to_numpy()
     if (types.is_integer(kind) or types.is_floating(kind)) and not text:
-        return narrowed(column.to_numpy(), compact).astype(float)
+        return narrowed(column.to_numpy(), compact)
     if types.is_null(kind):
         return categorical(np.full(len(column), "", object))
     if isinstance(kind, pa.BaseExtensionType):

@@ -161,9 +161,38 @@ def test_an_error_cell_is_no_blank_and_no_zero(parse, xlsx, ods):
         parse(ods(ods_row((STRING, "s0"), ('table:formula="of:=1+1"', ""), ONE)), blank="zero")
 
 
-def test_a_footnote_mark_is_not_a_digit(parse, xlsx):
-    with pytest.raises(InputError, match="12³"):
-        parse(xlsx(data=[*ROWS, ["s0", CellRichText("12", TextBlock(RAISED, "3")), 1]]))
+def test_a_footnote_mark_is_not_a_digit(parse, xlsx, ods, rewrite):
+    def raise_mark(_, sheet):
+        sheet.write_rich_text(41, 1, ["12", ("3", xlwt.easyfont("escapement superscript"))])
+
+    runs = '<r><t>12</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>3</t></r>'
+    shared = rewrite(
+        xlsx(data=[*ROWS, ["s0", 777, 1]]),
+        ('t="n"><v>777', 't="s"><v>1'),
+        add={"xl/sharedStrings.xml": f'<sst xmlns="{MAIN}"><si><t>x</t></si><si>{runs}</si></sst>'},
+    )
+    for content in (
+        xlsx(data=[*ROWS, ["s0", CellRichText("12", TextBlock(RAISED, "3")), 1]]),
+        xlsx(data=[*ROWS, ["s0", CellRichText(TextBlock(RAISED, "a)"), "12"), 1]]),
+        shared,
+        xls([*ROWS, ["s0", "", 1]], raise_mark),
+        ods(ods_row((STRING, "s0"), (STRING, '12<text:span text:style-name="up">3</text:span>'), ONE)),
+        TEXT + "s0,12³,1".encode(),
+    ):
+        frame = parse(content)
+        assert frame["total"].iloc[-1] == 12
+        assert any("footnote" in note and "line 42" in note for note in frame.attrs["notes"])
+    for cell in (CellRichText(TextBlock(RAISED, "3")), CellRichText("2x10", TextBlock(RAISED, "3"))):
+        with pytest.raises(InputError, match="line 42"):
+            parse(xlsx(data=[*ROWS, ["s0", cell, 1]]))
+
+
+def test_a_footnote_below_the_table_is_skipped_and_powers_of_ten_are_doubted(parse, xlsx):
+    assert len(parse(xlsx(data=[*ROWS, [CellRichText(TextBlock(RAISED, "3"), " Provisional")]]))) == 40
+    assert not parse("total\n1\n10²\n4ᵃ").attrs["doubts"]
+    assert "powers" in parse("total\n1\n10²\n10³").attrs["doubts"][0]
+    with pytest.raises(InputError, match="line 3"):
+        parse("total\n1\n10⁻³")
 
 
 def test_an_old_workbook_keeps_codes_dates_and_hidden_sheets(parse):

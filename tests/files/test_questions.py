@@ -60,7 +60,7 @@ def test_the_option_in_the_question_settles_it(parse, text, question, answer, to
         ("claims\nabout 3\n4", {}, "line 2 is 'about 3'"),
         ("1O\n4\n2", {}, "line 1 is '1O'"),
         ("total\n1\n1e999", {}, "line 3.*not a finite number"),
-        ("total\n1\n3²", {}, "line 3"),
+        ("total\n1\n²", {}, "line 3"),
         ("total,freq\n0,5\n1,3\n2-4,1", {}, "A class must be one total"),
         ("total,exposure\n1,2+", {}, r"'exposure' on line 2 is '2\+'"),
         ("total,exposure\n1,1\n1,-1", {}, "line 3.*negative"),

@@ -22,6 +22,9 @@ _PLAIN = str.maketrans(
     | {"\u2019": "'", "\u2265": ">="}
 )
 _INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff\xad")
+# Raised digits, brackets and letters. A raised sign belongs to a power, and is not among them.
+RAISED = "[¹²³⁰ⁱ⁴-⁹⁽⁾ⁿʰ-ʸˡ-ˣᵃ-ᵛᶜᶠᶻ]"
+_FOOTNOTE = re.compile(rf"^(?:{RAISED}[,*]?)+ ?(?=\d)|(?<=[\d+)]) ?(?:{RAISED}[,* ]?){{1,12}}$")
 _CURRENCY = re.compile(r"^([-+(]?)[$€£¥₹] ?| ?[$€£¥₹](?=\)?$)")
 _NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
 _OPEN_CLASS = re.compile(
@@ -43,8 +46,12 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 
 def plain(text: str) -> str:
-    """Text with typographic signs and spaces replaced by their keyboard forms."""
-    return (text if text.isascii() else text.translate(_PLAIN)).strip()
+    """Text with keyboard forms for typographic signs and spaces, and no footnote mark on a number."""
+    return text.strip() if text.isascii() else _FOOTNOTE.sub("", text.translate(_PLAIN).strip())
+
+
+def has_footnote(cell: str) -> bool:
+    return not cell.isascii() and _FOOTNOTE.search(cell.translate(_PLAIN).strip()) is not None
 
 
 def key(name: str) -> str:
@@ -81,6 +88,8 @@ def open_class(text: str) -> tuple[str, int] | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number or an open class, under either decimal mark."""
+    if cell.isdecimal():
+        return True
     text = plain(cell)
     if found := open_class(text):
         text = found[0]

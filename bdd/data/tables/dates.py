@@ -33,7 +33,12 @@ def holds_dates(column: Cells) -> bool:
 
 def read_dates(column: Cells, start: Any, dayfirst: bool | None, notes: list[str]) -> tuple[pd.Series, Any]:
     """The column and `start` as dates. Those without an offset count as UTC."""
-    cells, codes = distinct(column.cells.cat.remove_unused_categories())
+    typed = column.cells.dtype.kind == "M"
+    if typed and start is None:
+        column.refuse(column.cells.isna().to_numpy(), UNREADABLE)
+        dates = as_dates(column.cells)
+        return pd.Series(dates.at_instants(dates.instant), index=column.cells.index), None
+    cells, codes = distinct(column.cells if typed else column.cells.cat.remove_unused_categories())
     dates = as_dates(
         np.array(cells + [start] * (start is not None), object), Style(dayfirst), column.title[0]
     )

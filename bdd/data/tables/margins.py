@@ -9,7 +9,7 @@ import pandas as pd
 
 from bdd.data.dates.text import is_date
 from bdd.data.tables import names
-from bdd.data.tables.cells import is_number, key
+from bdd.data.tables.cells import RAISED, is_number, key
 from bdd.data.tables.doubts import Doubt, about_sums
 from bdd.data.tables.options import Options
 from bdd.data.tables.sums.marks import Mark, Marks, read_marks, word_mark
@@ -20,7 +20,9 @@ from bdd.data.tables.values import amounts
 from bdd.errors import InputError
 from bdd.wording import count, lines, option, quote
 
-_REMARK = re.compile(r"# |```|\*+ ?\w|©|(?:sources?|notes?|quelle)\b ?:|\(\d+ rows?\b", re.IGNORECASE)
+_REMARK = re.compile(
+    rf"{RAISED}|# |```|\*+ ?\w|©|(?:sources?|notes?|quelle)\b ?:|\(\d+ rows?\b", re.IGNORECASE
+)
 _MOST_LABELS = 8
 
 

@@ -169,18 +169,26 @@ def categorical(values: np.ndarray) -> pd.Categorical:
 
 
 def distinct(cells: pd.Series) -> tuple[list[str | float], np.ndarray]:
-    """The distinct cells of a categorical column, and each row's position among them."""
+    """The distinct cells of a column of categories or dates, and each row's position among them."""
+    if cells.dtype.kind == "M":
+        codes, dates = pd.factorize(cells, use_na_sentinel=False)
+        return ["" if date is pd.NaT else str(date).removesuffix(" 00:00:00") for date in dates], codes
     return cells.cat.categories.tolist(), cells.cat.codes.to_numpy()
 
 
 def blank(cells: pd.Series) -> np.ndarray:
     """Which cells of a column hold nothing but spaces."""
-    return cells.isna().to_numpy() if holds_numbers(cells) else matching(cells, lambda cell: not cell)
+    return cells.isna().to_numpy() if is_typed(cells) else matching(cells, lambda cell: not cell)
 
 
 def holds_numbers(cells: pd.Series) -> bool:
     """Whether a column came as plain numbers, and not as categories."""
     return cells.dtype.kind in "iuf"
+
+
+def is_typed(cells: pd.Series) -> bool:
+    """Whether a column came as numbers or dates, and so holds no text."""
+    return cells.dtype.kind in "iufM"
 
 
 def texts_among(cells: pd.Series) -> dict[int, str]:
@@ -191,9 +199,7 @@ def texts_among(cells: pd.Series) -> dict[int, str]:
 
 def matching(cells: pd.Series, test: Callable[[str], object]) -> np.ndarray:
     """Which cells of a column are text that passes `test`, without its outer spaces."""
-    found = (
-        [] if holds_numbers(cells) else [k for k, text in texts_among(cells).items() if test(text.strip())]
-    )
+    found = [] if is_typed(cells) else [k for k, text in texts_among(cells).items() if test(text.strip())]
     if not found:
         return np.zeros(len(cells), bool)
     passes = np.zeros(len(cells.cat.categories), bool)

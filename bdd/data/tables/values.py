@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.dates.text import is_date
-from bdd.data.tables.cells import is_missing, label, number, open_class, plain
+from bdd.data.tables.cells import has_footnote, is_missing, label, number, open_class, plain
+from bdd.data.tables.doubts import Doubt
 from bdd.data.tables.options import Options
-from bdd.data.tables.table import HEAD_ROWS, distinct, holds_numbers, texts_among
+from bdd.data.tables.table import HEAD_ROWS, distinct, holds_numbers, is_typed, texts_among
 from bdd.errors import InputError
 from bdd.wording import count, option, quote
 
@@ -92,7 +93,23 @@ class NumberReader:
         bracketed &= (values < 0) & present
         if bracketed.any():
             self._notes.append(f"Read brackets as a minus sign: {column.where(bracketed[codes])}.")
-        return Numbers(np.where(np.isinf(values), np.nan, values)[codes], blank[codes], opened[codes])
+        marked = np.zeros(len(values), bool)
+        marked[[code for code, text in texts.items() if has_footnote(text)]] = True
+        if (marked := marked & present & ~np.isnan(values)).any():
+            self._note_footnotes(column, marked[codes], (marked & (values == 10))[codes])
+        values = np.where(np.isinf(values), np.nan, values)
+        if len(column.title) > 1 and not (np.abs(values) > 2**24).any() and not (values % 1 > 0).any():
+            values = values.astype(np.float32)  # Exact for these, and a wide table has very many.
+        return Numbers(values[codes], blank[codes], opened[codes])
+
+    def _note_footnotes(self, column: Cells, marked: np.ndarray, tens: np.ndarray) -> None:
+        self._notes.append(
+            f"Took raised characters for footnote marks, and left them out: {column.where(marked)}."
+        )
+        # Powers of ten come in series, and a table seldom has footnotes on nothing but tens.
+        if tens.sum() > 1 and 2 * tens.sum() > marked.sum():
+            text = f"Read as 10 with a footnote: {column.where(tens)}. If these are powers, write them out."
+            self._notes.append(Doubt(text, column.cells.index[tens]))
 
     def _find_mark(self, column: Cells, readings: np.ndarray, codes: np.ndarray, whole: bool) -> str:
         point, comma = readings
@@ -135,7 +152,7 @@ class NumberReader:
         marks = set()
         for position in self._body:
             cells = self._body[position]
-            if not holds_numbers(cells):
+            if not is_typed(cells):
                 seen = (cell for cell in islice(cells.cat.categories, HEAD_ROWS) if isinstance(cell, str))
                 found = [_readings(cell)[:2] for cell in seen]
                 valid = [(not np.isnan(point), not np.isnan(comma)) for point, comma in found]

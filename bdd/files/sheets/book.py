@@ -34,7 +34,7 @@ def code_width(number_format: str) -> int:
 
 
 def with_superscripts(runs: Iterable[tuple[str, bool]]) -> str | None:
-    """Text from its runs, each raised or not, if joining them plainly would change a number.
+    """Text from runs that are raised or not, if a plain join would change a number or hide a footnote.
 
     12 with the footnote 3 becomes '12³', and not 123.
     """
@@ -42,6 +42,6 @@ def with_superscripts(runs: Iterable[tuple[str, bool]]) -> str | None:
     level = "".join(text for text, raised in runs if not raised).strip()
     if not any(raised and text.strip() for text, raised in runs):
         return None
-    if level and not (level[-1].isdigit() or is_number(level)):
+    if level and not (runs[0][1] or level[-1].isdigit() or is_number(level)):
         return None
     return "".join(text.lower().translate(_RAISED) if raised else text for text, raised in runs).strip()

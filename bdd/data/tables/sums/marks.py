@@ -16,9 +16,10 @@ from bdd.data.tables.cells import plain
 from bdd.data.tables.table import ELIDED, HEAD_ROWS
 
 _SUM = (
-    "totals?|totale|totaal|totalt|totaux|sum|summe|summa|suma|soma|somme|gesamt|insgesamt|zusammen|ergebnis|"
-    "razem|celkem|yhteensä|toplam|összesen|итого?|всего|合計|合计|总计|小計|합계"
+    "total|totals|totale|totaal|totalt|totaux|sum|summe|summa|suma|soma|somme|gesamt|insgesamt|zusammen|"
+    "ergebnis|razem|celkem|yhteensä|toplam|összesen|итог|итого|всего|合計|合计|总计|小計|합계"
 )
+SUM_WORDS = _SUM.split("|")
 _WHOLE_SUM = re.compile(
     rf"(?:sub-?|grand ?|gesamt|eind|zwischen|sous-)?(?:{_SUM})(?: (?:général|general|geral|\(.*\)))? ?:?"
 )
