@@ -22,7 +22,7 @@ class Auto:
     # Each with its head start, in log predictive density. Where a few sizes are the truth, `Sparse` has half
     # the error but hardly predicts better; where they are not, it falls far behind. `Tight` must earn its
     # narrow intervals. The first is the safest alone, which is all that an early Ctrl-C leaves.
-    members: ClassVar[dict[Prior, float]] = {Smooth(): 0.0, Sparse(): 0.75, Tight(): -1.25}
+    members: ClassVar[dict[Prior, float]] = {Smooth(): 0.0, Sparse(): 1.0, Tight(): -1.25}
 
     def draw(self, rng: np.random.Generator, sizes: Sizes, count: int) -> tuple[np.ndarray, Hyper]:
         """As `Prior.draw`, each from any one of the members. They have no hyperparameters in common."""

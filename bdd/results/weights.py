@@ -1,10 +1,14 @@
-"""How much each prior of a mixture counts, from how well it predicts observations that were left out."""
+"""How much each prior of a mixture counts, from how well it predicts observations that were left out.
+
+The constants were set by simulation, on other sets than those of ``benchmarks.accuracy``.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bdd.data.observations import Observations
@@ -17,8 +21,10 @@ from bdd.results.record import Fit
 
 FEW = 20  # totals other than zero, short of which the weights are drawn towards being equal
 _SHARPNESS = 3.0  # log odds for each unit of score, where the scores are certain
-_DOUBT = 1.25  # the standard error of a difference in elpd is known to be too small
+_DOUBT = 1.25  # the standard error of a difference in elpd tends to be too small
+_HEDGE = 0.25  # the share that follows elpd alone, so that a prior which predicts as well is in the intervals
 _LEAST_WEIGHT = 0.02  # less would barely move a 95% interval, and is not worth sampling to convergence
+_SWAY = 0.5  # effective parameters that one observation must hold for its term to be in doubt
 _BUDGET_SHARE = 0.1  # for the LOO of one prior, which is then cheaper than its chains
 _SCENARIOS = 256
 
@@ -31,26 +37,35 @@ def telling(data: Observations) -> int:
 def weigh(fits: Mapping[Prior, Fit]) -> Mixture:
     """The weights of fits of the same data under members of `Auto`."""
     terms = [left_out(fit, _BUDGET_SHARE) for fit in fits.values()]
-    sharpness = _SHARPNESS * min(telling(next(iter(fits.values())).data) / FEW, 1)
-    weights = chances(terms, np.array([Auto.members[prior] for prior in fits]), sharpness)
-    weights = np.where(weights < _LEAST_WEIGHT, 0.0, weights)
-    shaky = np.any([term.unreliable for term, weight in zip(terms, weights, strict=True) if weight], axis=0)
-    named = zip((prior.name for prior in fits), (weights / weights.sum()).tolist(), strict=True)
+    trust = min(telling(next(iter(fits.values())).data) / FEW, 1)
+    weights = shares(terms, np.array([Auto.members[prior] for prior in fits]), trust)
+    shaky = np.any([_sways(term) for term, weight in zip(terms, weights, strict=True) if weight], axis=0)
+    named = zip((prior.name for prior in fits), weights.tolist(), strict=True)
     return Mixture(dict(sorted(named, key=lambda pair: -pair[1])), int(terms[0].frequency @ shaky))
 
 
-def chances(terms: list[LeftOut], head_starts: Floats, sharpness: float) -> Floats:
-    """For each fit, about the chance that it would score best on another sample like this one.
+def shares(terms: list[LeftOut], head_starts: Floats, trust: float) -> Floats:
+    """For each fit, mostly the chance that it would score best on another sample like this one.
 
     A score is elpd less the effective number of parameters. By elpd alone, a prior pays next to nothing for
-    rates that it does not need, however many observations there are.
+    rates that it does not need, however many observations there are. At no `trust` the shares are equal.
     """
     elpd, frequency = np.array([term.elpd for term in terms]), terms[0].frequency
-    scores = 2 * elpd - np.array([term.within for term in terms])
-    # An unreliable term errs on the high side, so it may count against its prior but never for it.
-    scores = np.where([term.unreliable for term in terms], scores.min(axis=0), scores)
-    totals = scores @ frequency + head_starts
-    return softmax(sharpness * (totals + _DOUBT * _sampling_errors(elpd, frequency)), axis=1).mean(axis=0)
+
+    def summed(values: Floats) -> Floats:
+        # An unreliable term errs on the high side, so it may count against its prior but never for it.
+        return np.where([_sways(term) for term in terms], values.min(axis=0), values) @ frequency
+
+    scores = summed(2 * elpd - np.array([term.within for term in terms])) + head_starts
+    chances = softmax(trust * _SHARPNESS * (scores + _DOUBT * _sampling_errors(elpd, frequency)), axis=1)
+    weights = (1 - _HEDGE) * chances.mean(axis=0) + _HEDGE * softmax(trust * summed(elpd))
+    weights[weights < _LEAST_WEIGHT] = 0
+    return weights / weights.sum()
+
+
+def _sways(term: LeftOut) -> NDArray[np.bool_]:
+    """Pareto k alone would also accuse common totals, whose terms a rare draw can hardly move."""
+    return term.unreliable & (term.within - term.elpd > _SWAY)
 
 
 def _sampling_errors(terms: Floats, frequency: Ints) -> Floats:
