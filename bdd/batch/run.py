@@ -19,6 +19,7 @@ from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result
 from bdd.data.dates.tally import Request
 from bdd.data.scalars import probability
+from bdd.data.tables.panels import Rules
 from bdd.errors import FitWarning, InputError, standard_errstate
 from bdd.mcmc.driver import progress_bar
 from bdd.mcmc.settings import settle
@@ -33,8 +34,8 @@ _OWN_COLUMNS = ("quantity", *COLUMNS, "status", "failed_checks")
 
 @standard_errstate()
 def fit_many(
-    frame: pd.DataFrame,
-    by: Any,
+    frame: Any,
+    by: Any = None,
     total: Any = "total",
     exposure: Any = None,
     executor: Executor | None = None,
@@ -43,6 +44,9 @@ def fit_many(
     *,
     frequency: Any = None,
     censored: Any = None,
+    layout: str | None = None,
+    blank: str | None = None,
+    sums: str | None = None,
     time: Any = None,
     period: Any = None,
     start: Any = None,
@@ -66,14 +70,23 @@ def fit_many(
     Parameters
     ----------
     frame
-        A long table with a row for each observation, or a wide one with a row for each series. Missing
-        totals before a series' first and after its last were not observed. One in between is an error.
+        A table of pandas, Polars, Arrow or xarray: a long one with a row for each observation, or a wide one
+        with a row for each series.
     by
         The column, or list of columns, that tells series apart. Index levels count as columns.
     total
         The column of totals, or for a wide table the list of its period columns.
     exposure, frequency, censored
-        Column names. Columns of these very names are used unasked.
+        Column names. Columns of these names are used unasked.
+    layout
+        ``"wide"``, ``"columns"`` or ``"frequencies"`` take the columns of numbers for periods, for series, or
+        for counts of the totals 0, 1, 2 and so on. Without `by`, the index or the columns name the series.
+    blank
+        What a missing total means: ``"drop"``, ``"zero"`` or ``"all-zero"``, as for `bdd.read`. By default
+        those before a series' first total and after its last were not observed, and any other is an error.
+    sums
+        Rows and columns that surely sum up others are left out, with a warning. ``"drop"`` confirms that and
+        also leaves out those that may, and ``"keep"`` leaves out none.
     time, period, start, end, closed, dayfirst
         Any of the first five sums dated rows into periods, the empty ones too, as `bdd.per_period` does. The
         period is by default the spacing of the dates, and without a column of totals the rows are counted.
@@ -101,7 +114,7 @@ def fit_many(
         `Posterior.summary`, and ``status``. That is ``"ok"``, or ``"warning: ..."``, ``"not converged: ..."``
         or ``"error: ..."`` with the reason. ``failed_checks`` names those of the quicker checks of
         `Posterior.check` that the series fails. ``attrs["seed"]`` repeats the run, and ``attrs["notes"]``
-        says what was decided about the dates.
+        says what was decided about the table.
 
     Raises
     ------
@@ -116,7 +129,8 @@ def fit_many(
     [['a', 'rate', 'ok'], ['a', 'nu[1]', 'ok'], ['b', 'rate', 'ok']]
     """
     timing = Timing(time, Request(period, start, end, closed), dayfirst)
-    panel = split(frame, by, total, timing, exposure=exposure, frequency=frequency, censored=censored)
+    rules = Rules(layout, blank, sums)
+    panel = split(frame, by, total, timing, rules, exposure=exposure, frequency=frequency, censored=censored)
     for name in set(panel.keys) & set(_OWN_COLUMNS):
         raise InputError(f"by={name!r} has the name of a column of the result. Rename it.")
     if executor is not None and not isinstance(executor, Executor):

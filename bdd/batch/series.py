@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 from bdd.batch.periods import Rows, Timing, in_time
 from bdd.data.dates.table import uncounted
 from bdd.data.periods import named_column
+from bdd.data.tables.blanks import settle_blanks
+from bdd.data.tables.doubts import FIT_MANY, Doubt
+from bdd.data.tables.memory import judge
+from bdd.data.tables.panels import Rules, laid_out, one_spelling, true_periods
 from bdd.errors import InputError
+
+Columns = dict[str, pd.Series]
+Codes = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -68,55 +75,81 @@ class Panel:
         return digest.hexdigest()
 
 
-def split(frame: Any, by: Any, total: Any, timing: Timing | None = None, **optional: Any) -> Panel:
+def split(
+    frame: Any, by: Any, total: Any, timing: Timing | None = None, rules: Rules | None = None, **optional: Any
+) -> Panel:
     """Group `frame` by the columns `by`. A list as `total` names a wide table's periods.
 
-    `optional` maps exposure, frequency and censored to a column name. None takes the column of that very
-    name, if there is one.
+    `optional` maps exposure, frequency and censored to a column name. None takes the column of that name,
+    if there is one.
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"fit_many takes a pandas DataFrame, not {type(frame).__name__}. See also bdd.read.")
-    if frame.empty:
-        raise InputError("The table is empty. Pass at least one observation.")
-    by = _as_list(by)
+    timing, rules = timing or Timing(), rules or Rules()
+    frame, by, total = laid_out(frame, _as_list(by), total, rules.layout, [timing.time, *optional.values()])
     if not by or len(set(by)) < len(by):
         raise InputError(f"by={by!r} is not allowed. Name the columns that tell series apart, each once.")
+    wide = pd.api.types.is_list_like(total)
+    notes: list[str] = []
     keys = pd.DataFrame({name: named_column(frame, "by", name) for name in by})
-    chosen = {role: role if name is None else name for role, name in optional.items()}
-    others = {
-        role: named_column(frame, role, name)
-        for role, name in chosen.items()
-        if optional[role] is not None or name in frame
-    }
+    if not wide:
+        keys = pd.DataFrame({name: one_spelling(key, notes) for name, key in keys.items()})
     series = keys.reset_index(drop=True).groupby(by, dropna=False, observed=True).ngroup().to_numpy()
-    timing, periods, unused = timing or Timing(), [], []
-    if pd.api.types.is_list_like(total):
-        periods = _as_list(total)
-        if not periods:
-            raise InputError("total is an empty list. Name the columns that hold the periods.")
-        _refuse_repeated_keys(keys, series)
-        values = np.column_stack([named_column(frame, "total", name).to_numpy() for name in periods]).ravel()
-        index = pd.Index(np.tile(np.array(periods, dtype=object), len(frame)), name="column")
-        others = {role: column.repeat(len(periods)) for role, column in others.items()}
-        rows = pd.DataFrame({"total": values} | {role: c.array for role, c in others.items()}, index)
-        owner = series.repeat(len(periods))
-    else:
-        if timing.asked and isinstance(total, str) and total == "total" and total not in frame:
-            total, unused = None, [n for n in frame.select_dtypes("number") if n not in (*by, timing.time)]
-        hint = " For a wide table, pass the list of its period columns."
-        counted = total is None and timing.asked
-        columns = others if counted else {"total": named_column(frame, "total", total, hint)} | others
-        rows, owner = pd.DataFrame({role: c.array for role, c in columns.items()}, frame.index), series
-    dated = in_time(Rows(rows, owner), frame, timing, [*by, *_as_list(total)], periods)
     first = np.unique(series, return_index=True)[1]
-    shared = [uncounted(unused, "None")] if unused else []
+
+    verdict = judge(frame, None if wide else total, optional, FIT_MANY, by=by, series=series, sums=rules.sums)
+    said = _by_series(verdict.doubts, series, [()] * len(first))
+    if verdict.kept is not None:
+        frame, series = frame[verdict.kept], series[verdict.kept]
+    chosen = {role: verdict.roles.get(role, name) for role, name in optional.items()}
+    others = {role: named_column(frame, role, name) for role, name in chosen.items() if name is not None}
+    periods: list[Hashable] = []
+    if wide:
+        _refuse_repeated_keys(keys, series)
+        periods, shared = true_periods(frame, _as_list(total), rules)
+        rows = _wide_rows(frame, periods, others, series)
+    else:
+        rows, shared = _long_rows(frame, by, total, others, series, timing)
+    dated = in_time(rows, frame, timing, [*by, *_as_list(total)], periods)
+    values, owner, about_blanks = settle_blanks(dated.values, dated.owner, rules.blank)
+    said = _by_series([*shared, *about_blanks], owner, said)
     return Panel(
         keys.iloc[first].reset_index(drop=True),
-        np.append(0, np.cumsum(np.bincount(dated.owner))),
-        dated.values.iloc[np.argsort(dated.owner, kind="stable")],
-        [(*shared, *dated.doubts.get(position, ())) for position in range(len(first))],
-        tuple(dated.notes),
+        np.append(0, np.cumsum(np.bincount(owner))),
+        values.iloc[np.argsort(owner, kind="stable")],
+        [(*doubts, *dated.doubts.get(position, ())) for position, doubts in enumerate(said)],
+        (*notes, *verdict.notes, *dated.notes),
     )
+
+
+def _wide_rows(frame: pd.DataFrame, periods: list[Hashable], others: Columns, series: Codes) -> Rows:
+    if not periods:
+        raise InputError("total is an empty list. Name the columns that hold the periods.")
+    values = np.column_stack([named_column(frame, "total", name).to_numpy() for name in periods]).ravel()
+    index = pd.Index(np.tile(np.array(periods, dtype=object), len(frame)), name="column")
+    repeated = {role: column.array.repeat(len(periods)) for role, column in others.items()}
+    return Rows(pd.DataFrame({"total": values} | repeated, index), series.repeat(len(periods)))
+
+
+def _long_rows(
+    frame: pd.DataFrame, by: list[Hashable], total: Any, others: Columns, series: Codes, timing: Timing
+) -> tuple[Rows, list[Doubt]]:
+    """The rows, and a doubt if they are only counted though they hold numbers."""
+    unused = []
+    if timing.asked and isinstance(total, str) and total == "total" and total not in frame:
+        total, unused = None, [n for n in frame.select_dtypes("number") if n not in (*by, timing.time)]
+    if total is not None or not timing.asked:
+        hint = " For a wide table, pass the list of its period columns, or layout='wide' or 'columns'."
+        others = {"total": named_column(frame, "total", total, hint)} | others
+    values = pd.DataFrame({role: column.array for role, column in others.items()}, frame.index)
+    return Rows(values, series), [Doubt(uncounted(unused, "None"))] if unused else []
+
+
+def _by_series(doubts: list[Doubt], series: Codes, said: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Add each doubt to what is `said` of the series of its rows."""
+    for doubt in doubts:
+        text = str(doubt)  # without its rows, which a worker should not be sent
+        for position in range(len(said)) if doubt.rows is None else np.unique(series[doubt.rows]).tolist():
+            said[position] += (text,)
+    return said
 
 
 def _compact(part: pd.DataFrame) -> pd.DataFrame:

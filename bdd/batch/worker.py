@@ -67,7 +67,9 @@ def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...
     seed = int.from_bytes(hashlib.sha256(f"{job.settings.seed} {name}".encode()).digest()[:16], "little")
     dates = pd.DatetimeIndex(columns.pop("time")) if "time" in columns else None
     try:
-        data = observe(columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL)
+        data = observe(
+            columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL, judged=True
+        )
         # What one series seems to lack is judged against the whole table.
         data = replace(data, time=dates, doubts=doubts)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.

@@ -13,7 +13,7 @@ from bdd import inference
 from bdd.cli.flags import json_flag, model_flags, prob_flag, progress_flag, respelled
 from bdd.cli.many import fit_each
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
-from bdd.cli.reading import Source, reads_file
+from bdd.cli.reading import Source, all_notes, reads_file
 from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
@@ -75,7 +75,7 @@ def fit(
         raise InputError(f"--out names a netCDF file, or with --by a folder. For {out}, use {other}.")
     probability(prob), checked_forecast(predict, quantile)
 
-    if "by" in source.options:
+    if source.many:
         if report is not None:
             raise InputError("A report describes one series. Drop --by, or write the table with --csv.")
         options = model | {"prob": prob, "predict": predict, "quantiles": quantile, "out": out}
@@ -102,7 +102,7 @@ def fit(
     if csv is not None:
         write_csv(csv, table)
 
-    notes = [*frame.attrs["notes"], *map(respelled, [*notes, *checks.notes])]
+    notes = all_notes(frame, [*notes, *checks.notes])
     verdicts = checks.table.assign(finding=checks.table["finding"].map(respelled))
     if as_json:
         outcome = {"converged": posterior.converged, "checks_passed": checks.passed, "seed": posterior.seed}

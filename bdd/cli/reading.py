@@ -88,6 +88,11 @@ def reads_file(command: Command) -> Command:
     return click.argument("file")(flag_group("reading", _OPTIONS)(run))
 
 
+def all_notes(frame: pd.DataFrame | None, later: Iterable[str]) -> list[str]:
+    """The notes on the file and the `later` ones, in which its doubts come again, each once."""
+    return list(dict.fromkeys([*([] if frame is None else frame.attrs["notes"]), *map(respelled, later)]))
+
+
 def series_columns(frame: pd.DataFrame) -> list[str]:
     """The columns of a frame from `read` that --by chose."""
     return [

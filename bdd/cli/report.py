@@ -12,7 +12,7 @@ import click
 from bdd import inference
 from bdd.cli.flags import flag, json_flag, model_flags, prob_flag, progress_flag, respelled
 from bdd.cli.output import bullets, check_outputs, echo_json
-from bdd.cli.reading import Source, reads_file
+from bdd.cli.reading import Source, all_notes, reads_file
 from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
@@ -65,7 +65,7 @@ def report(
       bdd report policies.xlsx --total claims --exposure years --title "Motor claims"
       bdd report sales.nc --out sales.html --predict 4 --tables tables
     """
-    if "by" in source.options:
+    if source.many:
         raise InputError("A report describes one series. For many, use bdd fit --by with --csv.")
     saved = _is_saved_fit(source.file)
     if saved and (given := source.options | model):
@@ -91,7 +91,7 @@ def report(
     written = {} if tables is None else posterior.to_csv(tables, **options)
     checks = posterior.check()
 
-    notes = [*([] if frame is None else frame.attrs["notes"]), *map(respelled, posterior.notes)]
+    notes = all_notes(frame, posterior.notes)
     if as_json:
         outcome = {"converged": posterior.converged, "checks_passed": checks.passed, "seed": posterior.seed}
         weights = {"prior_weights": posterior.prior_weights}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.columns import Column, column
+from bdd.data.dates.intake import dated
+from bdd.data.tables.intake import Intake, Labels, take
 from bdd.errors import InputError
 
 MAX_ROWS = 20_000_000
@@ -41,6 +43,8 @@ class Observations:
         A sentence for each way in which the input may have been misread.
     name
         What messages call the totals.
+    labels
+        The input's own names, and notes on how it was read.
     """
 
     totals: NDArray[Any]
@@ -54,6 +58,7 @@ class Observations:
     columns: pd.DataFrame | None = None
     doubts: tuple[str, ...] = ()
     name: str = "totals"
+    labels: Labels = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -137,13 +142,14 @@ def observe(
     real: bool = False,
     max_rows: float = MAX_ROWS,
     name: str = "totals",
+    judged: bool = False,
 ) -> Observations:
     """Check and compress the data of a fit or an estimator.
 
     Parameters
     ----------
     totals
-        A column of whole numbers, or a DataFrame with a column ``total`` and optionally ``exposure``,
+        A column of whole numbers, or a table with a column ``total`` and optionally ``exposure``,
         ``frequency`` and ``censored``.
     exposure, frequency, censored
         A value for each row, or one for all.
@@ -155,6 +161,8 @@ def observe(
         Whether totals may be any real numbers. They are then held as floats.
     name
         What messages call the totals.
+    judged
+        Whether these are columns of a table whose meaning is settled, so that only their values need a check.
 
     Examples
     --------
@@ -162,11 +170,10 @@ def observe(
     >>> data.totals.tolist(), data.frequency.tolist()
     ([0, 1, 3], [1, 1, 2])
     """
-    if isinstance(totals, pd.DataFrame):
-        totals, exposure, frequency, censored = frame_columns(
-            totals, exposure=exposure, frequency=frequency, censored=censored
-        )
     _refuse_too_many(totals, max_rows)
+    parts = {"exposure": exposure, "frequency": frequency, "censored": censored}
+    given = Intake(totals, parts) if judged else take(totals, **parts)
+    totals, (exposure, frequency, censored) = given.totals, given.parts.values()
     total_column = column(name, totals)
     values = _checked_totals(total_column, signed, max_total, real)
     counts = None if frequency is None else checked_frequency(column("frequency", frequency, total_column))
@@ -174,22 +181,19 @@ def observe(
     exposures = None
     if exposure is not None:
         exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
-    data = replace(_compress(values, exposures, counts, flags), index=total_column.labels, name=name)
+    time, doubts = dated(
+        given.table, values, stated=exposure is not None or frequency is not None, total=given.total
+    )
+    data = replace(
+        _compress(values, exposures, counts, flags),
+        index=total_column.labels,
+        time=time,
+        columns=given.others,
+        doubts=(*given.doubts, *doubts),
+        name=name,
+        labels=given.labels,
+    )
     return replace(data, totals=data.totals.astype(np.float64)) if real else data
-
-
-def frame_columns(frame: pd.DataFrame, **given: Any) -> list[Any]:
-    if "total" not in frame and frame.shape[1] != 1:
-        raise InputError(
-            f"totals is a table with columns {list(frame.columns)}, none of them named 'total'. "
-            "Pass the column that holds the totals, such as frame['claims']."
-        )
-    if "total" not in frame:
-        return [frame.iloc[:, 0], *given.values()]
-    for name, value in given.items():
-        if value is not None and name in frame:
-            raise InputError(f"{name} is given twice: as an argument and as a column of the table. Drop one.")
-    return [frame["total"], *(frame.get(name, value) for name, value in given.items())]
 
 
 def _refuse_too_many(totals: Any, limit: float) -> None:

@@ -15,6 +15,10 @@ from bdd.data.dates.period import ONE_DAY
 from bdd.data.dates.stamps import Dates
 from bdd.data.dates.table import as_times, to_periods
 from bdd.data.dates.tally import Request
+from bdd.data.tables.doubts import Call
+from bdd.data.tables.frames import as_pandas
+from bdd.data.tables.memory import Verdict, judge
+from bdd.data.tables.options import check_allowed
 from bdd.errors import FitWarning, InputError
 from bdd.wording import commas
 
@@ -30,6 +34,7 @@ def per_period(
     end: Any = None,
     closed: Any = None,
     dayfirst: bool | None = None,
+    sums: str | None = None,
 ) -> pd.DataFrame:
     """Sum dated rows into periods, the empty ones too, ready for `bdd.fit` or `bdd.fit_many`.
 
@@ -58,6 +63,8 @@ def per_period(
         all other empty periods are true zeros.
     dayfirst
         Whether the text 01/02/2024 is in February.
+    sums
+        What to do with rows that may be sums of others: ``"drop"`` or ``"keep"``, as for `bdd.read`.
 
     Returns
     -------
@@ -85,11 +92,33 @@ def per_period(
     1 2024-03-02      0       1.0
     2 2024-03-04      4       1.0
     """
-    frame, total = _as_table(table, time, total)
-    result = summed(frame, time, total, by, Request(period, start, end, closed), dayfirst=dayfirst)
+    check_allowed({"sums": sums})
+    frame, total = _as_table(as_pandas(table), time, total)
+    time = as_pandas(time)
+    verdict = _judged(frame, total, by, sums)
+    if verdict.kept is not None:
+        time = (
+            time if isinstance(time, Hashable) or len(time) != len(frame) else pd.Series(time)[verdict.kept]
+        )
+        frame = frame[verdict.kept]
+    request, exposure = Request(period, start, end, closed), verdict.roles.get("exposure")
+    result = summed(frame, time, total, by, request, exposure=exposure, dayfirst=dayfirst)
+    result.attrs["notes"][:0] = verdict.notes
+    if not isinstance(frame.attrs.get("doubts"), list):
+        result.attrs["doubts"][:0] = map(str, verdict.doubts)
     for doubt in result.attrs["doubts"]:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     return result
+
+
+def _judged(frame: pd.DataFrame, total: Any, by: Any, sums: str | None) -> Verdict:
+    """A log may close with its sum like any other table."""
+    if not isinstance(total, Hashable) or total in (None, "exposure") or frame.empty:
+        return Verdict()
+    by = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]
+    keys = [named_column(frame, "by", key).array for key in by]
+    series = frame.groupby(keys, dropna=False, observed=True).ngroup().to_numpy() if by else None
+    return judge(frame, total, {"exposure": None}, Call("per_period"), by=by, series=series, sums=sums)
 
 
 def summed(

@@ -168,7 +168,7 @@ def _unobserved_ends(
         series = pd.factorize(series.astype(np.int64) * len(key.categories) + key.codes)[0]
     ends = unobserved_ends(series, totals.blank)
     if options.blank is None and (doubt := about_ends(series, totals.values, totals.blank, ends, lines)):
-        notes.append(doubt[0])
+        notes.append(doubt)
     elif ends.any():
         notes.append(
             f"Left out {count(int(ends.sum()), 'blank')} at the ends of {len(np.unique(series[ends])):,} "

@@ -26,9 +26,9 @@ def unobserved_ends(series: np.ndarray, empty: np.ndarray) -> np.ndarray:
 
 
 def about_ends(
-    series: np.ndarray, totals: np.ndarray, empty: np.ndarray, ends: np.ndarray, labels: pd.Index | None
-) -> tuple[Doubt, np.ndarray] | None:
-    """A doubt, and the codes of the series it concerns, if the blanks at the `ends` may be zeros.
+    series: np.ndarray, totals: np.ndarray, empty: np.ndarray, ends: np.ndarray, labels: pd.Index
+) -> Doubt | None:
+    """A doubt about the rows with these `labels`, if the blanks at the `ends` may be zeros.
 
     They may if the table hardly ever writes a zero, and either has blanks between values too, or has series
     whose few values could well stand together by chance.
@@ -50,4 +50,24 @@ def about_ends(
         f"observed, but the table has {'hardly any' if zeros else 'no'} zeros. If blanks stand for zeros, as "
         f"in a pivot table, pass {option('blank', 'all-zero')}, and if not, {option('blank', 'drop')}."
     )
-    return Doubt(text, None if labels is None else labels[doubted[series] & ~empty].unique()), doubted
+    return Doubt(text, labels[doubted[series] & ~empty].unique())
+
+
+def settle_blanks(
+    rows: pd.DataFrame, series: np.ndarray, rule: str | None
+) -> tuple[pd.DataFrame, np.ndarray, list[Doubt]]:
+    """Follow the `rule` for missing totals among the rows of many series, or without one, look them over."""
+    empty = rows["total"].isna().to_numpy()
+    if not empty.any():
+        return rows, series, []
+    if rule == "drop":
+        # A series with no value at all stays, to be reported.
+        kept = ~empty | (np.bincount(series[~empty], minlength=series.max() + 1) == 0)[series]
+        return rows[kept], series[kept], []
+    ends = unobserved_ends(series, empty)
+    if rule is not None:
+        zeros = empty if rule == "all-zero" else empty & ~ends
+        return rows.assign(total=rows["total"].mask(zeros, 0).array), series, []
+    totals = pd.to_numeric(rows["total"], errors="coerce").to_numpy(float, na_value=np.nan)
+    doubt = about_ends(series, totals, empty, ends, pd.RangeIndex(len(rows)))
+    return rows, series, [doubt] if doubt else []

@@ -47,6 +47,8 @@ class Call(NamedTuple):
 
     def using(self, **roles: Any) -> str:
         """How to give columns their parts."""
+        if self.name == "per_period":
+            return f"frame.rename(columns={dict(zip(roles.values(), roles, strict=True))!r})"
         if self.name != "fit":
             return " and ".join(option(role, column) for role, column in roles.items())
         return " and ".join(
@@ -165,16 +167,21 @@ def about_running_total(total: Any, rows: int, call: Call) -> Doubt:
         f"{option('cumulative', total)}, and if each row stands alone, {option('total', total)}"
         if call == READ
         else "what bdd.increments makes of them, and if each row stands alone, "
-        + ("the totals as an array, with .to_numpy()" if call == FIT else "the rows in another order")
+        + ("the totals as an array, with .to_numpy()" if call == FIT else option("sums", "keep"))
     )
     return Doubt(
         f"The totals never fall in {count(rows, 'row')}. If they are a running total, pass {remedy}."
     )
 
 
-def about_sums(labels: pd.Index, noun: str, keep: str, drop: str) -> str:
-    """The words for rows or columns that may be sums, and were read as observations."""
+def about_sums(labels: pd.Index, noun: str, keep: str, drop: str, *, left_out: bool = False) -> str:
+    """The words for rows or columns that may be sums, or that surely are and were `left_out`."""
     listed = commas(quote(label) if isinstance(label, str) else label for label in labels)
+    if left_out:
+        return (
+            f"Left out {count(len(labels), noun)} with sums or statistics of the others: {listed}. To "
+            f"confirm that, pass {drop}, and to keep everything, {keep}."
+        )
     return (
         f"Read as data {count(len(labels), noun)} that may hold sums or statistics of the others: {listed}. "
         f"To leave that out, pass {drop}, and to keep it, {keep}."

@@ -52,7 +52,11 @@ def _from_xarray(data: Any) -> Any:
         return data.to_dataframe()
     if not data.ndim:
         return data.to_numpy()
-    return data.to_series() if data.ndim == 1 else data
+    if data.ndim > 1:
+        return data
+    series = data.to_series()
+    # xarray makes up these names for a dimension that has none.
+    return series.rename_axis(None) if series.index.name in ("index", "dim_0") else series
 
 
 def _from_column(column: Any, narwhals: Any) -> pd.Series:

@@ -13,7 +13,7 @@ from bdd.data.tables.cells import RAISED, is_number, key
 from bdd.data.tables.doubts import Doubt, about_sums
 from bdd.data.tables.options import Options
 from bdd.data.tables.sums.marks import Mark, Marks, read_marks, word_mark
-from bdd.data.tables.sums.search import CONVINCING, MOST_COLUMNS, find_sums
+from bdd.data.tables.sums.search import CONVINCING, MOST_COLUMNS, MOST_LABELS, find_sums
 from bdd.data.tables.sums.statistics import LONGEST_FOOTER
 from bdd.data.tables.table import Roles, Table, blank, blank_rows, matching, row_at
 from bdd.data.tables.values import amounts
@@ -23,7 +23,6 @@ from bdd.wording import count, lines, option, quote
 _REMARK = re.compile(
     rf"{RAISED}|# |```|\*+ ?\w|©|(?:sources?|notes?|quelle)\b ?:|\(\d+ rows?\b", re.IGNORECASE
 )
-_MOST_LABELS = 8
 
 
 def trim(body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]) -> pd.DataFrame:
@@ -152,8 +151,8 @@ def _marks(body: pd.DataFrame, table: Table, roles: Roles, summed: list[int]) ->
             or names.names_time(table.names[position])
             or 2 * sum(is_number(row.cell(position)) for row in table.sample[:20]) < len(table.sample[:20])
         )
-    ][:_MOST_LABELS]
-    figures = [position for position in others if position not in labels][:_MOST_LABELS]
+    ][:MOST_LABELS]
+    figures = [position for position in others if position not in labels][:MOST_LABELS]
     marks = read_marks(len(body), (body[p] for p in labels), (body[p] for p in figures))
     # In a table of one column, the word stands where the numbers do.
     called = np.flatnonzero(matching(body[summed[0]], lambda cell: word_mark(cell)[0] == Mark.SUM))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,9 +44,7 @@ class Options:
     decimal: str | None
 
     def __post_init__(self) -> None:
-        for name, allowed in _ALLOWED.items():
-            if getattr(self, name) not in (None, *allowed):
-                refuse(name, getattr(self, name), f"one of {commas(map(repr, allowed))}")
+        check_allowed(vars(self))
         if self.layout is not None and self.wide not in (None, self.layout == "wide"):
             raise InputError(f"{option('wide', self.wide)} does not go with {self.layout_option}. Drop one.")
         self._check_running_total()
@@ -81,6 +79,13 @@ class Options:
                     f"{option(name)} is for a running total: name its column with {option('cumulative')}. "
                     f"If each row already holds the total of one period, drop {option(name)}."
                 )
+
+
+def check_allowed(options: Mapping[str, Any]) -> None:
+    """Check those of the `options` that take one of a few values."""
+    for name, allowed in _ALLOWED.items():
+        if not isinstance(value := options.get(name), Hashable) or value not in (None, *allowed):
+            refuse(name, value, f"one of {commas(map(repr, allowed))}")
 
 
 def refuse(name: str, value: Any, wanted: str) -> None:

@@ -17,7 +17,7 @@ from bdd.data.tables.sums.marks import Mark, Marks
 from bdd.data.tables.sums.statistics import LONGEST_FOOTER, find_statistics
 
 SURE, DOUBTFUL = 16, 10
-MOST_COLUMNS = 32  # More add nothing to the evidence.
+MOST_COLUMNS, MOST_LABELS = 32, 8  # More add nothing to the evidence.
 _DEEPEST = 4
 _FROM_THE_TOP = np.zeros(1, int)
 # With this many positive totals above it, a last total hardly ever equals their sum by chance.
