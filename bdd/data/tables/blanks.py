@@ -15,7 +15,10 @@ def unobserved_ends(series: np.ndarray, empty: np.ndarray) -> np.ndarray:
 
     A series with no value at all has none, so that it is reported and does not just vanish.
     """
-    filled, blanks = np.flatnonzero(~empty), np.flatnonzero(empty)
+    # A value between two others of its series is neither its first nor its last.
+    joined = (series[1:] == series[:-1]) & ~(empty[1:] | empty[:-1])
+    filled = np.flatnonzero(~(empty | (np.append(joined, False) & np.append(False, joined))))
+    blanks = np.flatnonzero(empty)
     first, last = np.full(series.max() + 1, len(series)), np.full(series.max() + 1, -1)
     np.minimum.at(first, series[filled], filled)
     np.maximum.at(last, series[filled], filled)
