@@ -14,49 +14,10 @@ import bdd
 from benchmarks.common import LAWS, l1_error, paper_cases, quiet_fit, real, show
 
 PRINTED = {"A1": (1.40, 0.15), "A2": (0.32, 0.07), "A3": (1.44, 0.12), "B1": (0.28, 0.52), "B2": (0.60, 1.05)}
-PRIORS = ("sparse", "smooth", "dirichlet")
-TRUTHS = {
-    "sizes 1, 4, 6 at rate 2/3 each": (LAWS["A"], 250),
-    "(2/3)^k / k": (LAWS["B1"], 500),
-    "(5/6)^k / k": (LAWS["B2"], 500),
-    "Poisson, rate 0.61": (np.array([0.61]), 200),
-    "rate 1.5, sizes 1 + Poisson(3)": (1.5 * stats.poisson.pmf(np.arange(30), 3), 500),
-    "0.6, 0.25, 0.08, 0.03 at 1 to 4, 0.2 at 6, 0.1 at 12": (
-        np.array([0.6, 0.25, 0.08, 0.03, 0, 0.2, 0, 0, 0, 0, 0, 0.1]),
-        300,
-    ),
-}
 
 
 def plug_in_error(totals: Any, truth: Any) -> float:
     return l1_error(bdd.estimators.panjer(totals).nu, truth)
-
-
-def fit_sets(sets: list[Any], prior: str) -> list[pd.DataFrame]:
-    """The rows for nu of each set's summary, with the paper's max_jump."""
-    tables: dict[int, pd.DataFrame] = {}
-    for cap in {min(15, int(totals.max())) for totals in sets}:
-        rows = [
-            pd.Series(totals).value_counts().rename_axis("total").reset_index(name="frequency").assign(set=i)
-            for i, totals in enumerate(sets)
-            if min(15, totals.max()) == cap
-        ]
-        table = bdd.fit_many(pd.concat(rows), by="set", max_jump=cap, prior=prior, seed=0, progressbar=False)
-        assert table["status"].str.match("ok|warning").all()
-        tables |= dict(list(table[table["quantity"] != "rate"].groupby("set")))
-    return [tables[i] for i in range(len(sets))]
-
-
-def _comparison(sets: list[Any], truths: list[Any]) -> dict[str, Any]:
-    row: dict[str, Any] = {"plug-in": f"{np.mean(list(map(plug_in_error, sets, truths))):.3f}"}
-    for prior in PRIORS:
-        errors, covered = [], []
-        for table, truth in zip(fit_sets(sets, prior), truths, strict=True):
-            errors.append(l1_error(table["mean"], truth))
-            nu = np.pad(truth, (0, 15))[: len(table)]
-            covered += list(((table["lower"] <= nu) & (nu <= table["upper"]))[nu >= 0.01])
-        row[prior] = f"{np.mean(errors):.3f} ({np.mean(covered):.0%})"
-    return row
 
 
 def tables() -> None:
@@ -75,7 +36,7 @@ def tables() -> None:
             "posterior mean, printed": f"{printed[1]:.2f}",
             "four single chains of 500,000": f"{min(single):.2f} to {max(single):.2f}",
         }
-        for prior in PRIORS[:2]:
+        for prior in ("sparse", "smooth"):
             posterior = quiet_fit(
                 case.totals, case.exposure, max_jump=case.max_jump, prior=prior, draws=10_000
             )
@@ -83,24 +44,6 @@ def tables() -> None:
             row[f"converged, {prior}"] = f"{l1_error(posterior.summary()['mean'].iloc[1:], case.truth):.3f}"
         rows.append(row)
     show("L1 error on the paper's data", rows)
-
-
-def priors() -> None:
-    """The paper's Monte Carlo study, with more laws and priors."""
-    rows = [
-        {"truth": name, "n": n}
-        | _comparison([bdd.simulate(nu, np.ones(n), seed=s) for s in range(50)], [nu] * 50)
-        for name, (nu, n) in TRUTHS.items()
-    ]
-    if (road := real("road_casualties_daily")) is not None:
-        boroughs = [days for _, days in road.groupby("borough")]
-        sizes = [[int(size) for day in days["sizes"].dropna() for size in day.split()] for days in boroughs]
-        recorded = [np.bincount(each)[1:] / len(days) for each, days in zip(sizes, boroughs, strict=True)]
-        found = _comparison([days["total"].to_numpy() for days in boroughs], recorded)
-        rows.append({"truth": "recorded road collisions, ten boroughs", "n": len(boroughs[0])} | found)
-    show(
-        "Mean L1 error of the posterior mean over 50 sets (coverage of 95% intervals for nu_k >= 0.01)", rows
-    )
 
 
 def contraction() -> None:
@@ -151,7 +94,7 @@ def signed() -> None:
         show(f"Bundesliga: converged {posterior.converged}, all other sizes {rest:.3f}", rows)
 
 
-PARTS = {part.__name__: part for part in (tables, priors, contraction, signed)}
+PARTS = {part.__name__: part for part in (tables, contraction, signed)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bdd.FitWarning)

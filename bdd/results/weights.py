@@ -1,6 +1,6 @@
 """How much each prior of a mixture counts, from how well it predicts observations that were left out.
 
-The constants were set by simulation, on other sets than those of ``benchmarks.accuracy``.
+The constants were set by simulation, on other sets than those of ``benchmarks.priors``.
 """
 
 from __future__ import annotations
