@@ -22,6 +22,8 @@ from bdd.law.sizes import Sizes
 from bdd.mcmc.driver import FEWEST_DRAWS, cores
 from bdd.mcmc.sampling import sample
 from bdd.mcmc.settings import PRIORS, settle
+from bdd.priors.auto import Auto
+from bdd.priors.base import Prior
 from benchmarks.common import show
 from benchmarks.prior_draws import draw_prior
 
@@ -30,14 +32,16 @@ DESIGNS = {
     "sizes 1 to 5": (Sizes.up_to(5), np.linspace(0.2, 1.8, 30)),
     "sizes -2 to 3": (Sizes.up_to(3, -2), np.repeat([0.5, 1.5], 25)),
 }
+# "auto" is no single posterior, so its ranks need not be uniform. Those of each of its members must.
+EXACT = list(dict.fromkeys([*(prior() for prior in PRIORS.values()), *Auto.members]))
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "calibration.png"
 
 
-def replicate(prior: str, sizes: Sizes, exposure: Any, seed: np.random.SeedSequence) -> tuple[Any, bool]:
+def replicate(prior: Prior, sizes: Sizes, exposure: Any, seed: np.random.SeedSequence) -> tuple[Any, bool]:
     """The ranks of every nu, the rate and the variance, and whether the fit converged."""
     rng = np.random.default_rng(seed)
     while True:
-        truth = np.exp(draw_prior(PRIORS[prior](), sizes.mean, rng)[0])
+        truth = np.exp(draw_prior(prior, sizes.mean, rng)[0])
         totals = bdd.simulate(truth, exposure, rng, min_jump=sizes.first[0] if sizes.signed else None)
         if 0 < np.abs(totals).max() <= LARGEST:
             break
@@ -67,9 +71,9 @@ def main(replications: int) -> None:
     uniform = np.random.default_rng(0).multinomial(replications, [1 / (DRAWS + 1)] * (DRAWS + 1), 50_000)
     null = np.sort(extremity(uniform.cumsum(axis=1)[:, :-1]))
     figure, axes = plt.subplots(
-        len(DESIGNS), len(PRIORS), figsize=(9, 5), sharex=True, sharey=True, layout="constrained"
+        len(DESIGNS), len(EXACT), figsize=(11, 5), sharex=True, sharey=True, layout="constrained"
     )
-    cases = [(prior, design) for design in DESIGNS for prior in PRIORS]
+    cases = [(prior, design) for design in DESIGNS for prior in EXACT]
     rows = []
     for (prior, design), ax, seed in zip(
         cases, axes.ravel(), np.random.SeedSequence(0).spawn(len(cases)), strict=True
@@ -84,7 +88,7 @@ def main(replications: int) -> None:
         inside = "yes" if extremity(counts).min() >= level else "NO"
         rows.append(
             {
-                "prior": prior,
+                "prior": prior.name,
                 "design": design,
                 "converged": f"{converged.mean():.1%}",
                 "inside": inside,
@@ -94,7 +98,7 @@ def main(replications: int) -> None:
         x = law.mean() / replications
         ax.fill_between(x, law.ppf(level) / replications - x, law.isf(level) / replications - x, color="0.9")
         ax.plot(x, (counts / replications - x).T, color=style.BLUE, linewidth=0.8)
-        ax.set_title(f"{prior}, {design}", fontsize=10)
+        ax.set_title(f"{prior.name}, {design}", fontsize=10)
     figure.supxlabel("rank of the truth, as a fraction", fontsize=10)
     figure.supylabel("distribution function minus uniform", fontsize=10)
     figure.savefig(FIGURE, dpi=100)

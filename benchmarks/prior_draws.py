@@ -30,7 +30,7 @@ def draw_prior(
         return log_prob + np.log(rng.gamma(prior.a) / prior.b), {}
     assert isinstance(prior, Smooth)
     hyper = {
-        "a": rng.lognormal(0, prior.log_a_sd),
+        "a": rng.lognormal(np.log(prior.median_a), prior.log_a_sd),
         "level": rng.lognormal(0, prior.log_level_sd),
         "s": rng.normal(0, prior.s_sd),
         "t": rng.normal(0, prior.t_sd),

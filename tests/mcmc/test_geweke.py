@@ -21,6 +21,7 @@ from bdd.mcmc.problem import build_problem
 from bdd.mcmc.tuning import tune
 from bdd.native.loops import double_precision, one_kernel, padded
 from bdd.priors import Dirichlet, Smooth, Sparse
+from bdd.priors.tight import Tight
 from benchmarks.prior_draws import draw_prior
 
 pytestmark = pytest.mark.slow
@@ -179,7 +180,7 @@ def test_imputation_and_conjugate_update_keep_the_joint_law():
     assert z_of_sweep(DENSE, moves=0) < LIMIT
 
 
-@pytest.mark.parametrize("prior", [Sparse(), Smooth(), Dirichlet()], ids=lambda prior: prior.name)
+@pytest.mark.parametrize("prior", [Sparse(), Smooth(), Dirichlet(), Tight()], ids=lambda prior: prior.name)
 def test_a_whole_sweep_keeps_the_joint_law(prior):
     assert z_of_sweep(prior) < LIMIT
 

@@ -6,9 +6,11 @@ import bdd
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
 from bdd.priors import Dirichlet, Smooth, Sparse
+from bdd.priors.tight import Tight
 from benchmarks.prior_draws import draw_prior
 
-PRIORS = [Sparse(a=0.3), Smooth(log_a_sd=0.7), Dirichlet()]
+NARROW = Tight(log_level_sd=0.3, s_sd=0.3, t_sd=0.1, skew_sd=0.3)  # or the density test has no power
+PRIORS = [Sparse(a=0.3), Smooth(log_a_sd=0.7), Dirichlet(), NARROW]
 SIZES = Sizes.up_to(8, -1, pool_above=2)
 
 
