@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from bdd.data.columns import column
 from bdd.data.observations import same_exposure
 from bdd.data.scalars import generator, number, whole_number
-from bdd.errors import InputError, standard_errstate
+from bdd.errors import InputError
 from bdd.estimators.bootstrap import Bootstrap, gather, in_batches
 from bdd.estimators.calls import checked, exact_observations, run
 from bdd.estimators.jongbloed import ou_core as core
+from bdd.estimators.jongbloed.decay import RankRegression, autoregression, reconciled, review
 from bdd.estimators.jongbloed.self_decomposable import EXAMPLE, CanonicalEstimate, fit_canonical
 from bdd.estimators.status import Status
-from bdd.law.tables import Floats, Ints
+from bdd.law.tables import Ints
 from bdd.native.loops import bucket, padded
 
 _UNORDERED = "bdd.estimators.self_decomposable estimates the stationary law alone."
@@ -31,6 +32,7 @@ class OuEstimate(CanonicalEstimate):
 
     intensity: float
     step: float
+    _regression: RankRegression | None
 
     @property
     def block(self) -> int:
@@ -42,24 +44,30 @@ class OuEstimate(CanonicalEstimate):
     def bootstrap(self, replicates: int = 1000, *, seed: Any = None, block: int | None = None) -> Bootstrap:
         """Refit to circular blocks of `block` consecutive values, with knots and cut-off held fixed.
 
-        Resampling can never find a steeper fall than the observed one, so it cannot show how far
-        `intensity` falls short. Its draws come from each resample's lag-one autocorrelation instead, raised
-        to the estimate wherever they are below that sure lower bound.
+        Resampling can never find a steeper fall than the observed one, so it cannot show the error of that
+        estimate. The draws of `intensity` come from each resample's lag-one autocorrelation instead, or
+        from the regression if that gave the estimate.
         """
         replicates, rng = whole_number("replicates", replicates, least=2), generator(seed)
-        block = self.block if block is None else whole_number("block", block, least=1)
-        if block > self.n // 2:
-            raise InputError(f"block={block} is over half the {self.n:,} observations. Pass a shorter one.")
-        cell = self._data.row_cell
+        length = self.block if block is None else whole_number("block", block, least=1)
+        if length > self.n // 2:
+            raise InputError(f"block={length} is over half the {self.n:,} observations. Pass a shorter one.")
+        cell, regression = self._data.row_cell, self._regression
+        path = self._data.totals[cell]
 
         def refit(size: int) -> tuple[NDArray[Any], ...]:
-            weights = block_weights(rng, self.n, block, size)
+            weights = block_weights(rng, self.n, length, size)
             masses, status = self._refit(np.array([np.bincount(cell, row) for row in weights]))
-            return masses, status, _autocorrelation(self._data.totals[cell], weights)
+            if regression is None:
+                return masses, status, autoregression(path, weights)
+            # The regression's terms forget their past much sooner than the values do.
+            own = weights if block else block_weights(rng, self.n, min(8 * regression.lag, self.n // 4), size)
+            return masses, status, regression.resampled(own)
 
-        masses, status, rho = in_batches(refit, replicates, 4 * self.n)
-        with np.errstate(divide="ignore"):
-            intensity = np.maximum(-np.log(np.maximum(rho, 0)) / self.step, self.intensity)
+        masses, status, decay = in_batches(refit, replicates, 4 * self.n)
+        intensity = decay / self.step
+        if regression is None:
+            intensity = reconciled(intensity, self.intensity, path)
         estimate = pd.concat([pd.Series({"intensity": self.intensity}), self._quantities()])
         return gather(estimate, np.column_stack([intensity, self._describe(masses)]), status)
 
@@ -72,6 +80,9 @@ def ou(
     x: Any, step: float = 1.0, *, knots: Any = None, cutoff: float | None = None, seed: Any = 0
 ) -> OuEstimate:
     """Estimate a process dX = -intensity X dt + dZ(intensity t), where Z jumps upwards (Jongbloed et al.).
+
+    The intensity comes from the steepest fall between two values. Where the rest of the path contradicts
+    that fall, as rounding or noise make it do, it comes from a regression instead, with a warning.
 
     Parameters
     ----------
@@ -115,13 +126,10 @@ def ou(
             "x never falls from one row to the next, so it shows no decay. Pass the values in time order; "
             f"if they have none, {_UNORDERED}"
         )
-    rho, steepest = _autocorrelation(path, np.ones((1, len(path))))[0], math.exp(-intensity * step)
-    if rho > steepest + 5 / math.sqrt(len(path)):
-        fields["notes"] += (
-            f"One step falls to {steepest:.2g} of its start, faster than the autocorrelation of {rho:.2g} "
-            "allows. The intensity is unreliable: look for measurement noise, a gap or a trend.",
-        )
-    return OuEstimate(method="OU", intensity=float(intensity), step=step, **fields)
+    regression, notes = review(path, float(intensity) * step)
+    fields["notes"] += notes
+    intensity = float(intensity) if regression is None else regression.decay / step
+    return OuEstimate(method="OU", intensity=intensity, step=step, _regression=regression, **fields)
 
 
 def block_weights(rng: np.random.Generator, n: int, block: int, size: int) -> Ints:
@@ -129,16 +137,6 @@ def block_weights(rng: np.random.Generator, n: int, block: int, size: int) -> In
     starts = rng.integers(n, size=(size, -(-n // block), 1))
     times = ((starts + np.arange(block)) % n).reshape(size, -1)[:, :n]
     return np.array([np.bincount(row, minlength=n) for row in times])
-
-
-@standard_errstate()
-def _autocorrelation(path: Floats, weights: NDArray[Any]) -> Floats:
-    """The slope of each value on the one before, for each row of weights; NaN if that is undefined."""
-    scaled = path / path.max()
-    before, after, weights = scaled[:-1] - scaled.mean(), scaled[1:] - scaled.mean(), weights[:, :-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        x, y, xx, xy = np.array([before, after, before**2, before * after]) @ weights.T / weights.sum(axis=1)
-        return (xy - x * y) / (xx - x**2)
 
 
 def _checked_step(step: Any) -> float:
