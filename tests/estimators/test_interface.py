@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bdd
+from bdd.data.observations import observe
 from bdd.estimators import GammaOU, Status, chf, cof, jump_cdf, ou, panjer, poisson_test, self_decomposable
 from bdd.estimators.calls import checked, quantile
 
@@ -172,3 +173,15 @@ def test_weighted_quantile(cells, prob):
 def test_import_is_light():
     code = "import sys, bdd.estimators; print({'sympy', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", EVERY[:5])
+def test_doubts_about_the_totals_become_warnings(method, monkeypatch):
+    doubted = dataclasses.replace(observe(KICKS, real=True), doubts=("Some rows may be missing.",))
+    method(doubted)  # a fit's data, whose doubts the fit has reported
+    monkeypatch.setattr("bdd.estimators.calls.observe", lambda *_, **__: doubted)
+    with pytest.warns(bdd.FitWarning, match="rows may be missing") as caught:
+        result = method(KICKS)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert method is poisson_test or result.notes == doubted.doubts

@@ -137,7 +137,7 @@ def jump_cdf(
             f"The recursion overflowed before reaching size {max_jump:g}. "
             "Pass a smaller max_jump, or use bdd.estimators.chf."
         )
-    notes = crowding_notes(data, rate)
+    notes = data.doubts + crowding_notes(data, rate)
     if (wild := np.abs(prob.cumsum() - 0.5) > 1.5).any():
         start = (wild.argmax() + 1) * spacing
         notes += (f"The recursion is unstable on these data by size {start:g}. Pass a smaller max_jump.",)

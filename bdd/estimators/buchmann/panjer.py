@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
 from bdd.data.scalars import choice, whole_number
-from bdd.errors import InputError, standard_errstate
+from bdd.errors import FitWarning, InputError, standard_errstate
 from bdd.estimators.buchmann import panjer_core as core
 from bdd.estimators.buchmann.histogram import MAX_SIZES, Histogram
 from bdd.estimators.calls import checked, exact_observations, run
@@ -128,7 +129,7 @@ def panjer(
             f"The {_LABELS[variant]} estimate of sizes 1 to {last:,} is not finite: the recursion "
             "overflowed, or left no positive mass. Use variant='truncated', or another max_jump."
         )
-    notes = crowding_notes(data, rate)
+    notes = data.doubts + crowding_notes(data, rate)
     if prob.min() < -1:
         notes += (
             f"The recursion is unstable on these data: one probability is {prob.min():.3g}. "
@@ -168,6 +169,8 @@ def poisson_test(totals: Any, *, exposure: Any = None, frequency: Any = None) ->
             f"The totals have {data.zeros:,} zeros and mean {mean:.4g}, but the test needs zeros and a "
             "mean at which a Poisson law would give some. Use bdd.fit with max_jump=1, and its check()."
         )
+    for doubt in data.doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=3)
     counts = Histogram(data, data.totals, 1, None).counts
     return PoissonTest(*map(float, run(core.poisson_test, counts, n=float(data.n), mean=mean)))
 

@@ -93,9 +93,8 @@ def chf(
         # CoF of order 1 finds about one jump an observation at most. From there, many can be out of reach.
         other = problem.fit(_match_moments(data, grid), solver)
         fields = other if other["loss"] < 0.99 * fields["loss"] else fields
-    return ChfEstimate(
-        method="ChF", notes=crowding_notes(data, fields["rate"]), nodes=problem.nodes, **fields
-    )
+    notes = data.doubts + crowding_notes(data, fields["rate"])
+    return ChfEstimate(method="ChF", notes=notes, nodes=problem.nodes, **fields)
 
 
 def _match_moments(data: Observations, grid: Grid) -> Floats:

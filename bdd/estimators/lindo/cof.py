@@ -83,7 +83,7 @@ def cof(
     fields = problem.fit(start, solver)
     # A low order hides its own bias by fitting too low a rate, so the share of zeros is consulted too.
     mean_jumps = max(fields["rate"] * data.mean_exposure, -math.log(data.zeros / data.n or 1))
-    notes = crowding_notes(data, mean_jumps / data.mean_exposure)
+    notes = data.doubts + crowding_notes(data, mean_jumps / data.mean_exposure)
     if _bound(order, mean_jumps) > 1:
         notes += (
             f"At about {mean_jumps:.2g} jumps an observation, CoF of order {order} can be badly biased. "
