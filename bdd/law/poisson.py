@@ -21,10 +21,10 @@ def poisson(key: Array, rate: Array, shape: tuple[int, ...]) -> Array:
     high = rate > _LARGEST_DIRECT_RATE
     direct = jax.random.poisson(key_low, jnp.where(high, 0, rate), shape)
     score = jax.random.normal(key_high, shape, rate.dtype)
-    return jnp.where(high, quantile(score, jnp.maximum(rate, _LARGEST_DIRECT_RATE)), direct)
+    return jnp.where(high, cornish_fisher(score, jnp.maximum(rate, _LARGEST_DIRECT_RATE)), direct)
 
 
-def quantile(score: Array, rate: Array) -> Array:
+def cornish_fisher(score: Array, rate: Array) -> Array:
     """The Poisson quantile at a standard normal score, by the Cornish-Fisher expansion to order 1 / rate.
 
     From a rate of 1,000 on, the distribution function that results is within 1e-7 of the true one.

@@ -14,7 +14,7 @@ from scipy import special, stats
 from bdd import InputError, symbolic
 from bdd.law.distribution import CompoundPoisson
 from bdd.law.pmf import log_pmf
-from bdd.law.poisson import quantile
+from bdd.law.poisson import cornish_fisher
 from bdd.law.simulation import simulate
 
 pytestmark = pytest.mark.slow
@@ -66,7 +66,7 @@ def test_the_poisson_quantile_steps_within_1e_7_of_the_right_place(rate):
     counts = np.arange(int(rate - 4 * rate**0.5), int(rate + 4 * rate**0.5))
     scores = special.ndtri(stats.poisson.cdf(counts, rate) + np.array([[-1e-7], [1e-7]]))
     with jax.enable_x64(True):
-        assert (np.asarray(jax.jit(quantile)(scores, rate)) == [counts, counts + 1]).all()
+        assert (np.asarray(jax.jit(cornish_fisher)(scores, rate)) == [counts, counts + 1]).all()
 
 
 def test_batch_shapes_and_precision():

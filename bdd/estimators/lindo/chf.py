@@ -20,7 +20,7 @@ from bdd.estimators.cone import SOLVERS
 from bdd.estimators.estimate import crowding_notes
 from bdd.estimators.lindo.chf_core import CHUNK, ecf_fitter, grouped_ecf
 from bdd.estimators.lindo.cof import Lattice
-from bdd.estimators.lindo.grid import Grid, GridEstimate, Problem
+from bdd.estimators.lindo.grid import Grid, GridEstimate, GridLoss
 from bdd.estimators.support import Solution
 from bdd.law.tables import Floats
 from bdd.native.loops import bucket, padded
@@ -109,7 +109,7 @@ def _match_moments(data: Observations, grid: Grid) -> Floats:
     return np.where(sizes == nearest, max(mean / nearest, 0), 0)
 
 
-class _Waves(Problem):
+class _Waves(GridLoss):
     """Cells grouped by exposure, and the grid and nodes, all padded to lengths that similar data share."""
 
     def __init__(self, data: Observations, grid: Grid) -> None:

@@ -19,7 +19,7 @@ from bdd.estimators.calls import checked, exact_observations, run
 from bdd.estimators.cone import SOLVERS
 from bdd.estimators.estimate import crowding_notes
 from bdd.estimators.lindo import cof_core as core
-from bdd.estimators.lindo.grid import Grid, GridEstimate, Problem
+from bdd.estimators.lindo.grid import Grid, GridEstimate, GridLoss
 from bdd.estimators.support import Solution
 from bdd.law.tables import Floats
 from bdd.native.loops import bucket, padded
@@ -96,7 +96,7 @@ def _bound(order: int, mean_jumps: float) -> float:
     return float(run(core.truncation_bound, order, mean_jumps))
 
 
-class Lattice(Problem):
+class Lattice(GridLoss):
     """The data counted on a lattice: the grid itself if they lie on it, and otherwise a finer one."""
 
     def __init__(self, data: Observations, grid: Grid, order: int) -> None:

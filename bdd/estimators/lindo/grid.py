@@ -104,7 +104,7 @@ def _default_spacing(data: Observations) -> float:
     return quantile(sizes, data.frequency[moved], 0.5) / 4
 
 
-class Problem(ABC):
+class GridLoss(ABC):
     """A method's loss on `grid`, for any weights of the cells whose `frequency` the data give.
 
     `elements` is roughly the number of floats that one refit keeps in memory.
@@ -146,7 +146,7 @@ class GridEstimate(JumpEstimate):
     spacing: float
     loss: float
     iterations: int
-    _problem: Problem
+    _problem: GridLoss
 
     @property
     @standard_errstate()
