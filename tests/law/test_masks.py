@@ -70,13 +70,13 @@ def test_bad_totals_that_a_traced_mask_shows_are_not_hidden():
 
 
 @pytest.mark.slow
+@pytest.mark.lenient
 def test_nuts_finds_the_posterior_of_the_totals_shown():
     def model():
         handler_outside_plate(neyman(numpyro.sample("rate", dist.Exponential(1.0))))
 
     mcmc = MCMC(NUTS(model), num_warmup=200, num_samples=2000, progress_bar=False)
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):  # NUTS itself promotes
-        mcmc.run(jax.random.key(0))
+    mcmc.run(jax.random.key(0))
     draws, grid = np.asarray(mcmc.get_samples()["rate"]), np.arange(0.005, 12, 0.01)
     weights = np.exp([neyman_log_mass(TOTALS[SHOWN], rate).sum() - rate for rate in grid])
     error = draws.std() / np.sqrt(numpyro.diagnostics.effective_sample_size(draws[None]))
