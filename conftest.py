@@ -2,14 +2,25 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
+import jax
 import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Not through the environment, so that notebooks and other subprocesses run as a user's would.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, object]:
+    """A hook and not a fixture, so that it also covers the test's fixtures of wider scope."""
+    with jax.numpy_dtype_promotion("standard" if item.get_closest_marker("lenient") else "strict"):
+        return (yield)
 
 
 @pytest.fixture(autouse=True)

@@ -34,7 +34,7 @@ def model(days: Any, max_jump: int) -> None:
     with numpyro.plate("borough", days.shape[1]):
         rate = numpyro.sample("rate", dist.LogNormal(level, rate_spread))
         own = numpyro.sample("own", dist.Normal().expand([max_jump]).to_event(1))
-        nu = numpyro.deterministic("nu", rate[:, None] * jax.nn.softmax(common + size_spread * own))
+        nu = numpyro.deterministic("nu", rate[:, None] * jax.nn.softmax(common[None] + size_spread * own))
     totals = np.arange(len(days))[:, None]
     numpyro.factor("total", (days * bdd.CompoundPoisson(nu).log_prob(totals)).sum())
 

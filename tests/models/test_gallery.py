@@ -2,11 +2,13 @@
 
 import functools
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from numpyro.handlers import scope
+from numpyro.handlers import scope, seed, trace
+from numpyro.infer.util import log_density
 from scipy import stats
 
 import bdd
@@ -23,6 +25,8 @@ def assert_recovers(run, truth, precision):
     assert ((table["mean"] - table["truth"]).abs() < 4 * table["sd"]).all(), table
 
 
+@pytest.mark.slow
+@pytest.mark.lenient
 @pytest.mark.parametrize("program", [hierarchical, regression], ids=["hierarchical", "regression"])
 def test_recovers_its_truth(program, capsys):
     run = nuts(program.model, *program.simulated())
@@ -31,6 +35,8 @@ def test_recovers_its_truth(program, capsys):
     assert "[2]" in capsys.readouterr().out
 
 
+@pytest.mark.slow
+@pytest.mark.lenient
 def test_boroughs_from_a_file(tmp_path, monkeypatch, capsys):
     runs = []
     monkeypatch.setattr(boroughs, "nuts", lambda *data: runs.append(nuts(*data)) or runs[0])
@@ -86,11 +92,15 @@ def runs():
     }
 
 
+@pytest.mark.slow
+@pytest.mark.lenient
 @pytest.mark.parametrize("family", FAMILIES)
 def test_family_recovers_its_truth(family, runs):
     assert_recovers(runs[family, family], FAMILIES[family][0], precision=0.3)
 
 
+@pytest.mark.slow
+@pytest.mark.lenient
 @pytest.mark.arviz
 def test_loo_prefers_the_true_family_and_the_nonparametric_fit_to_a_wrong_family(runs):
     right, wrong = "Neyman type A", "Pólya-Aeppli"
@@ -99,3 +109,24 @@ def test_loo_prefers_the_true_family_and_the_nonparametric_fit_to_a_wrong_family
     gap = table["elpd_diff"].abs()
     assert gap[wrong] > 4 * table.loc[wrong, "dse"]
     assert max(gap[right], gap["nonparametric"]) < gap[wrong] / 4
+
+
+PROGRAMS = {
+    "hierarchical": (hierarchical.model, hierarchical.simulated()),
+    "regression": (regression.model, regression.simulated()),
+    "boroughs": (boroughs.model, (np.ones((5, 3), int), 4)),
+} | {family: (families.model, (TOTALS[family], family)) for family in FAMILIES}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_a_model_has_a_gradient_under_strict_promotion(name):
+    model, data = PROGRAMS[name]
+
+    def latent():
+        sites = trace(seed(model, 0)).get_trace(*data).values()
+        return {s["name"]: s["value"] for s in sites if s["type"] == "sample" and not s["is_observed"]}
+
+    point = jax.eval_shape(latent)
+    gradient = jax.eval_shape(jax.grad(lambda values: log_density(model, data, {}, values)[0]), point)
+    assert jax.tree.map(np.shape, gradient) == jax.tree.map(np.shape, point) != {}

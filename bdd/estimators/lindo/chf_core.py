@@ -61,7 +61,7 @@ def chf(
 
     Examples
     --------
-    >>> nodes = (jnp.arange(64) + 0.5) * jnp.pi / 64
+    >>> nodes = jnp.arange(0.5, 64) * jnp.pi / 64
     >>> fit = chf(jnp.arange(5), jnp.arange(1, 5), nodes, weights=jnp.array([109, 65, 22, 3, 1]))
     >>> print(f"{fit.nu[0]:.3f}")
     0.599
