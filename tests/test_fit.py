@@ -97,6 +97,7 @@ def test_the_callers_jax_settings_do_not_matter(plants):
         assert np.array_equal(nu(fit(PLANTS)), nu(plants))
 
 
+@pytest.mark.slow
 def test_a_fresh_process_keeps_its_settings_and_loads_little():
     script = """
 import sys, jax, numpy, pandas
@@ -217,6 +218,7 @@ def test_a_hundred_million_observations_converge_on_the_truth():
 
 
 @pytest.mark.arviz
+@pytest.mark.slow
 def test_an_outlier_gets_pooled_sizes():
     posterior = fit([*PLANTS, 240])
     draws = posterior.idata.posterior
@@ -297,6 +299,7 @@ def test_priors_check_their_hyperparameters():
         bdd.priors.Sparse(a=0)
 
 
+@pytest.mark.slow
 def test_the_smooth_prior_on_recorded_collisions():
     errors = []
     for _, days in pd.read_csv(external("real/road_casualties_daily.csv")).groupby("borough"):

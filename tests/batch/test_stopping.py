@@ -36,16 +36,17 @@ def table():
 def test_ctrl_c_stops_threads_in_mid_series_and_keeps_the_start_of_a_batch(
     phase, table, tmp_path, monkeypatch
 ):
-    sample, begun = worker.sample, []
+    fit_series, begun = worker._fit_series, []
 
-    def fifth_is_slow(data, settings, **options):
+    def fifth_is_slow(*arguments):
+        *series, job = arguments
         begun.append(1)
         if len(begun) == 5:
-            settings = replace(settings, **{phase: 10**7})
+            job = replace(job, settings=replace(job.settings, **{phase: 10**7}))
             threading.Timer(0.2, _thread.interrupt_main).start()
-        return sample(data, settings, **options)
+        return fit_series(*series, job)
 
-    monkeypatch.setattr(worker, "sample", fifth_is_slow)
+    monkeypatch.setattr(worker, "_fit_series", fifth_is_slow)
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt) as caught:
         bdd.fit_many(FRAME, executor=pool, out=tmp_path, **OPTIONS)
     assert (len(begun), stored(tmp_path)) == (5, [0, 1, 2, 3])
@@ -91,21 +92,22 @@ import numpy as np, pandas as pd
 import bdd
 from bdd.batch import worker
 
-sample, begun, worker._TURN = worker.sample, [], 1e9
+fit_series, begun, worker._TURN = worker._fit_series, [], 1e9
 
-def fifth_is_slow(data, settings, **options):
+def fifth_is_slow(*arguments):
+    *series, job = arguments
     begun.append(1)
     if len(begun) == 5:
-        settings = dataclasses.replace(settings, draws=10**7)
+        job = dataclasses.replace(job, settings=dataclasses.replace(job.settings, draws=10**7))
         pathlib.Path("slow").touch()
-    return sample(data, settings, **options)
+    return fit_series(*series, job)
 
 def run(**options):
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
         frame = pd.DataFrame({"part": np.repeat(np.arange(48), 4), "total": [0, 1, 0, 2] * 48})
         bdd.fit_many(frame, "part", executor=pool, seed=0, **options)
 
-worker.sample = fifth_is_slow
+worker._fit_series = fifth_is_slow
 """
 forks = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 

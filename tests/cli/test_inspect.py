@@ -92,6 +92,7 @@ def test_help_has_examples_and_a_flag_for_each_reading_option():
     assert __version__ in CliRunner().invoke(main, ["--version"]).stdout
 
 
+@pytest.mark.slow
 def test_the_module_runs_in_a_terminal_without_accents():
     result = subprocess.run(
         [sys.executable, "-m", "bdd", "inspect", "-", "--by", "1"],

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_a_data_file_and_its_saved_fit_give_the_same_page(command):
     assert command("fit kicks.csv --seed 1 --out saved").exit_code == 0
     direct = command("report kicks.csv --seed 1 --no-sensitivity --title <Kicks>")
@@ -18,6 +19,7 @@ def test_a_data_file_and_its_saved_fit_give_the_same_page(command):
 
 
 @pytest.mark.parametrize("line", ["report - --no-sensitivity -o report.html", "fit - --report report.html"])
+@pytest.mark.slow
 def test_an_unconverged_fit_is_reported_with_status_3(command, line):
     assert command(f"{line} --draws 20 --seed 0", "0\n1\n0\n3\n").exit_code == 3
     assert "not converged" in Path("report.html").read_text(encoding="utf-8")

@@ -109,6 +109,7 @@ def test_imputed_counts_have_their_exact_means():
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("reach", [6, 12, 60])
+@pytest.mark.slow
 def test_the_truncation_bound_holds(signed, reach):
     sizes, nu = Sizes.up_to(2, -1) if signed else Sizes.up_to(3), [1.5, 0.8, 0.4]
     data = observe([-3, 0, 4], signed=True) if signed else observe([0, 2, 4], censored=[0, 0, 1])
