@@ -42,12 +42,24 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "A blank is not observed (drop), or is zero. With all-zero, also at a series' ends.",
     },
     "cumulative": _column("A running total, in place of --total."),
-    "time": _column("The dates or times of the running total."),
+    "time": _column("The dates or times. Without --cumulative, rows are summed into periods."),
+    "period": {
+        "metavar": "PERIOD",
+        "help": "Sum dated rows into periods such as 1h, D, B, W, MS or YS, the empty ones too; with "
+        "--total rows, count them. row takes the rows as they are.",
+    },
     "start": {
         "metavar": "TIME",
-        "help": "When the running total was zero. Default: count from the first row.",
+        "help": "The first date observed, or first for each series' own. With --cumulative, when that was 0.",
     },
-    "unit": {"metavar": "DURATION", "help": "One unit of exposure between dates, such as 1h. Default: 1D."},
+    "end": {"metavar": "TIME", "help": "The last date observed, or last for each series' own."},
+    "closed": {
+        "metavar": "TIMES",
+        "multiple": True,
+        "help": "When nothing could happen: Sun, 18:00-08:00, 2024-12-25, 2024-08-01..2024-08-14; absent for "
+        "every period without a row; never. Repeat it, or use commas.",
+    },
+    "unit": {"metavar": "DURATION", "help": "With --cumulative, one unit of exposure, such as 1h or MS."},
     "dayfirst": {"is_flag": True, "help": "Whether 01/02/2024 is in February."},
     "sheet": {"metavar": "SHEET", "help": "The sheet of a workbook, by name or position."},
     "header": {"type": int, "metavar": "LINE", "help": "The line with the column names, or 0 for none."},

@@ -89,6 +89,12 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
 def _find_header(rows: list[Row], numeric: list[int], options: FileOptions) -> tuple[Row | None, int]:
     """The header if there is one, and the index of the row after it, or of the first row of data."""
     is_data = [any(is_number(row.cell(position)) for position in numeric) for row in rows]
+    # A log whose rows are to be counted need not hold a single number.
+    dated = [n for n, row in enumerate(rows) if any(map(is_date, row.cells))] if not numeric else []
+    if dated:
+        # A date that stands alone above the header belongs to the title.
+        start = next((n for n in dated[:-1] if n + 1 in dated), dated[0])
+        return (rows[start - 1] if start else None), start
     named = _named_header(rows, is_data, options)
     if named is not None:
         return rows[named], named + 1

@@ -44,6 +44,9 @@ def read(
     encoding: str | None = None,
     layout: Literal["long", "wide", "columns", "frequencies"] | None = None,
     sums: Literal["drop", "keep"] | None = None,
+    period: Any = None,
+    end: str | float | datetime.date | None = None,
+    closed: Any = None,
 ) -> pd.DataFrame:
     r"""Read totals from a text file, a workbook or Parquet, ready for `bdd.fit` or `bdd.fit_many`.
 
@@ -78,13 +81,17 @@ def read(
     blank
         What a blank or NA means: ``"drop"`` not observed, ``"zero"`` zero. Blanks at the ends of a
         series are not observed, unless this is ``"all-zero"``.
-    cumulative, time
-        The column of a running total, in place of `total`, and that of its dates or times. Their steps
-        become the totals and exposures.
-    start
-        The time at which the running total was zero. By default, counting starts from the first row.
+    time, period, start, end, closed
+        Any of these sums dated rows into periods, the empty ones too, as `bdd.per_period` does. By default
+        `time` is the only column of dates, and `period` their spacing. Rows are counted if no one column
+        holds totals, or with ``total="rows"``. ``period="row"`` takes the rows as they are.
+    cumulative
+        The column of a running total, in place of `total`. Its steps become the totals, and those of `time`
+        the exposures. `start` is then the time at which it was zero; by default, counting starts from the
+        first row.
     unit
-        For dates, the duration of one unit of exposure, such as ``"1h"``. By default one day.
+        For the dates of a running total, one unit of exposure, such as ``"1h"`` or ``"MS"`` for months. By
+        default one day.
     dayfirst
         Whether 01/02/2024 is in February.
     sheet
@@ -105,6 +112,8 @@ def read(
         all are whole, else floats. ``attrs`` holds ``"source"``, the file's name; ``"columns"``, the
         header behind each column; ``"notes"``, sentences on what was skipped, inferred or ignored; and
         ``"doubts"``, those of the notes that `bdd.fit` will warn of, each with the option that settles it.
+        ``attrs["time"]`` names any column of dates, and hands them to a fit. Rows that were summed into
+        periods are numbered from 0, and have the columns of `bdd.per_period`.
 
     Raises
     ------

@@ -75,7 +75,7 @@ def test_the_option_in_the_question_settles_it(parse, text, question, answer, to
         ("a,b\n1,2", {"total": 0}, "position from 1 to 2"),
         ("a,b\n1,2", {"total": "a", "exposure": 1}, "same column"),
         ("a,b\n1,2", {"total": 1.5}, "takes a name"),
-        ("a,b\n1,2", {"time": "a"}, "cumulative="),
+        ("a,b\n1,2", {"unit": "1D"}, "cumulative="),
         ("1", {"blank": "skip"}, "blank='skip' is not allowed"),
         ("1", {"header": -1}, "header=-1 is not allowed"),
         ("1", {"header": 5}, "header=5"),

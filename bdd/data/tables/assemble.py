@@ -42,6 +42,8 @@ def assemble(
     keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
     if roles.classes is not None:
         parts["total"] = long.tiled(np.array(roles.classes.totals))
+    elif roles.counted:
+        parts["total"] = np.ones(len(body), np.int64)
     elif keys or roles.across:
         drop |= _unobserved_ends([parts[key] for key in keys], found["total"], long.index, options, notes)
     for role, values in found.items():

@@ -44,7 +44,10 @@ def trim(body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes
     body = _without(body, comments, "as comments", notes)
     if options.footer is None:
         body = _without_remarks(body, values, notes)
-    if options.footer != 0 and options.sums != "keep" and not body.empty:
+    if roles.counted:
+        called = matching(body[values[0]], lambda cell: cell[:1].isalpha() and word_mark(cell)[0] == Mark.SUM)
+        body = _without(body, np.flatnonzero(called).tolist(), "as a summary of other rows", notes)
+    elif options.footer != 0 and options.sums != "keep" and not body.empty:
         body = _without_sums(body, table, roles, options, notes)
     if body.empty:
         raise InputError(" ".join(["No rows of data are left.", *notes]))

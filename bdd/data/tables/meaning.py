@@ -9,6 +9,7 @@ from bdd.data.tables.margins import trim
 from bdd.data.tables.options import ROLES, Options
 from bdd.data.tables.roles import assign
 from bdd.data.tables.table import Roles, Table
+from bdd.data.tables.timing import in_time
 from bdd.errors import InputError
 
 
@@ -21,8 +22,9 @@ def interpret(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     frame = review.settle_frequency(frame, body, table, roles, options, notes)
     _ask(notes)
     review.remark(frame, table, roles, options, notes)
+    frame = in_time(frame, body, table, roles, options, notes)
     doubts = [note for note in notes if isinstance(note, Doubt)]
-    frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts}
+    frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts, **frame.attrs}
     return frame
 
 
@@ -34,6 +36,8 @@ def _ask(notes: list[str]) -> None:
 
 def _headers(table: Table, roles: Roles) -> dict[str, str]:
     headers = {name: table.title(position) for name, position in roles.by.items()}
+    if roles.counted:
+        headers["total"] = "rows"
     if roles.across:
         span = f"{table.title(roles.across[0])} to {table.title(roles.across[-1])}"
         parts = {"wide": ["total"], "columns": ["series", "total"], "frequencies": ["total", "frequency"]}

@@ -20,6 +20,13 @@ _TIME = re.compile(
     r"|datum|tag|woche|kw|monat|jahr|jour|semaine|mois|année|fecha|día|semana|mes|año|anno)(?:no|nr|number)?"
 )
 _ORDINAL = re.compile(r"|i|no|nr|index|row|line|rank|age|lag|step|(?:.*[\W_])?id|unnamed.*", re.IGNORECASE)
+_THING = (
+    r"(?:transaction|trans|txn|order|invoice|receipt|ticket|customer|client|policy|claim|case|event|incident"
+    r"|item|product|article|store|shop|user|account|record)"
+)
+_IDENTIFIER = re.compile(
+    rf"{_THING}(?:id|no|nr|num|number|code|key)|id|sku|ean|zip|.*code|lat(?:itude)?|lo?ng?|longitude"
+)
 
 
 def role_of(name: object) -> str | None:
@@ -44,6 +51,16 @@ def names_count(name: object) -> bool:
 
 def names_time(name: object) -> bool:
     return _TIME.fullmatch(bare_key(str(name))) is not None
+
+
+def names_identifier(name: str) -> bool:
+    """Whether numbers under this name say which or where, and never how many."""
+    return bool(_IDENTIFIER.fullmatch(bare_key(name)) or re.search(r"[a-z](?:ID|Id)$|[\W_](?i:id)$", name))
+
+
+def names_thing(name: str) -> bool:
+    """Whether numbers under this name may say which one, as they may under 'Order'."""
+    return re.fullmatch(_THING, bare_key(name)) is not None
 
 
 def names_order(name: object) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from bdd.data.dates.tally import Request
 from bdd.errors import InputError
 from bdd.wording import commas, option
 
@@ -37,7 +38,10 @@ class Options:
     layout: str | None
     sums: str | None
     blank: str | None
+    period: Any
     start: Any
+    end: Any
+    closed: Any
     unit: Any
     dayfirst: bool | None
     footer: int | None
@@ -52,6 +56,16 @@ class Options:
     @property
     def stated_layout(self) -> str | None:
         return self.layout or (None if self.wide is None else "wide" if self.wide else "long")
+
+    @property
+    def request(self) -> Request:
+        return Request(self.period, self.start, self.end, self.closed)
+
+    @property
+    def sums_periods(self) -> bool:
+        """Whether the caller wants a row for each period, and not the rows as they are."""
+        asked = "time" in self.roles or self.request.given
+        return asked and "cumulative" not in self.roles and not self.request.by_row
 
     @property
     def layout_option(self) -> str:
@@ -72,13 +86,17 @@ class Options:
                         f"{option(role)} does not go with {option('cumulative')}, whose steps between "
                         "times are the totals and exposures. Drop one."
                     )
-            return
-        for name, value in (("time", self.roles.get("time")), ("start", self.start), ("unit", self.unit)):
-            if value is not None:
-                raise InputError(
-                    f"{option(name)} is for a running total: name its column with {option('cumulative')}. "
-                    f"If each row already holds the total of one period, drop {option(name)}."
-                )
+            for name in ("period", "end", "closed"):
+                if getattr(self, name) is not None:
+                    raise InputError(
+                        f"{option(name)} does not go with {option('cumulative')}, whose intervals are those "
+                        f"between its times. Drop it; {option('unit')} sets the unit of their exposure."
+                    )
+        elif self.unit is not None:
+            raise InputError(
+                f"{option('unit')} is for a running total: name its column with {option('cumulative')}. "
+                f"To sum dated rows into periods, pass {option('period')} in its place."
+            )
 
 
 def check_allowed(options: Mapping[str, Any]) -> None:

@@ -8,7 +8,8 @@ from bdd.data.dates.text import is_date
 from bdd.data.tables import names
 from bdd.data.tables.across import find_layout, layout_advice
 from bdd.data.tables.cells import is_number, key
-from bdd.data.tables.doubts import READ, about_near_names, lists_classes
+from bdd.data.tables.doubts import READ, Doubt, about_near_names, lists_classes
+from bdd.data.tables.logs import find_times, identifies, log_totals
 from bdd.data.tables.options import Options
 from bdd.data.tables.table import Roles, Table, locate
 from bdd.data.tables.values import amount
@@ -21,7 +22,7 @@ _CUMULATIVE = option("cumulative")
 def assign(table: Table, options: Options, notes: list[str]) -> Roles:
     """Follow the options, then the headers, and ask where neither settles it."""
     roles = _chosen(table, options)
-    if _is_row_names(table) and 0 in roles.unused:
+    if row_names := _is_row_names(table) and 0 in roles.unused:
         roles.unused.remove(0)
         notes.append("Column 1 has no header and never repeats, so it is taken for row names.")
     if "cumulative" in roles.single:
@@ -30,12 +31,17 @@ def assign(table: Table, options: Options, notes: list[str]) -> Roles:
             raise InputError(f"{options.layout_option} does not go with {option('cumulative')}. Drop one.")
     else:
         _take_by_header("exposure", table, roles, notes)
-        find_layout(table, roles, options, notes)
-        if not roles.across:
+        if not roles.counted:
+            find_layout(table, roles, options, notes)
+        if roles.layout != "wide" and ("period" not in roles.single or "time" in roles.single):
+            find_times(table, roles, options, notes, row_names)
+        if roles.counted and roles.time is None:
+            raise InputError(f"Found no dates by which to count the rows. Name them with {option('time')}.")
+        if not roles.across and not roles.counted:
             for role in names.HEADERS:
                 _take_by_header(role, table, roles, notes)
             if "total" not in roles.single:
-                _find_total(table, roles, notes)
+                _find_total(table, roles, options, notes)
         near = [position for position in roles.unused if names.near_role(table.names[position])]
         unused = {table.choice(position): any(map(is_number, table.cells(position))) for position in near}
         notes.extend(about_near_names(unused, roles.single, READ))
@@ -53,6 +59,13 @@ def _chosen(table: Table, options: Options) -> Roles:
         *(("ignore", c) for c in options.ignore),
     ]
     for role, choice in asked:
+        if (
+            (role, choice) == ("total", "rows")
+            and options.sums_periods
+            and "rows" not in map(key, table.names)
+        ):
+            roles.counted = True
+            continue
         position = locate(role, choice, table.names)
         if position in taken:
             raise InputError(
@@ -98,8 +111,14 @@ def _take_by_header(role: str, table: Table, roles: Roles, notes: list[str]) -> 
         notes.append(f"Took {table.shown(found[0])} as the {role} column, because of its name.")
 
 
-def _find_total(table: Table, roles: Roles, notes: list[str]) -> None:
+def _find_total(table: Table, roles: Roles, options: Options, notes: list[str]) -> None:
     candidates = [position for position in roles.unused if table.may_hold_numbers(position)]
+    if (
+        options.sums_periods
+        and roles.time is not None
+        and not (candidates := log_totals(table, roles, notes))
+    ):
+        return
     if len(candidates) != 1:
         raise InputError(_which_column(table, roles, candidates))
     position = candidates[0]
@@ -110,11 +129,26 @@ def _find_total(table: Table, roles: Roles, notes: list[str]) -> None:
             f"{option('total', table.choice(position))}."
         )
     roles.take("total", position)
-    if table.names[position]:
+    if roles.time == position:
+        roles.time = None
+    if roles.time is not None and identifies(table, position):
+        notes.append(
+            Doubt(
+                f"Took {table.shown(position)} as the totals, though its numbers look like identifiers. To "
+                f"count the rows of each day, pass {option('period', 'D')}; if they are totals, "
+                f"{option('total', table.choice(position))}."
+            )
+        )
+    elif table.names[position]:
         notes.append(f"Took {table.shown(position)} as the totals: no other column could hold them.")
 
 
 def _which_column(table: Table, roles: Roles, candidates: list[int]) -> str:
+    if not candidates and roles.time is not None:
+        return (
+            "No column of numbers is left for the totals. If each row is an event, count those of each day "
+            f"with {option('period', 'D')}; or else name the totals with {option('total')}."
+        )
     if not candidates:
         return (
             "No column of numbers is left for the totals among "

@@ -93,6 +93,8 @@ class Roles:
         Further columns that the caller asked for, under the same names.
     layout, across, classes
         Unless the layout is long, the columns of totals; or those of frequencies, and their classes.
+    time, counted
+        The column that dates the rows, unless they are a running total; and whether the rows are counted.
     unused
         Columns that hold something, have no role, and that the caller did not ask to ignore.
     """
@@ -103,11 +105,15 @@ class Roles:
     layout: str = "long"
     across: list[int] = field(default_factory=list)
     classes: Classes | None = None
+    time: int | None = None
+    counted: bool = False
     unused: list[int] = field(default_factory=list)
 
     @property
     def values(self) -> list[int]:
         """The columns that the totals come from."""
+        if self.counted and self.time is not None:
+            return [self.time]
         return self.across or [self.single["total" if "total" in self.single else "cumulative"]]
 
     @property
@@ -118,7 +124,7 @@ class Roles:
     @property
     def numeric(self) -> list[int]:
         return [
-            *self.values,
+            *([] if self.counted else self.values),
             *(self.single[role] for role in ("exposure", "frequency") if role in self.single),
         ]
 
@@ -127,7 +133,8 @@ class Roles:
         return [
             *self.by.values(),
             *self.kept.values(),
-            *(self.single[role] for role in ("time", "period", "censored") if role in self.single),
+            *(self.single[role] for role in ("time", "period", "clock", "censored") if role in self.single),
+            *([] if self.time is None else [self.time]),
         ]
 
     def take(self, role: str, position: int) -> None:

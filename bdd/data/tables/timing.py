@@ -1,0 +1,162 @@
+"""The last step with a table that was read: sum its rows into periods, or look over their dates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bdd.data.dates.intake import examine, header_dates, readings, row_dates, sole
+from bdd.data.dates.rows import Survey, numbered_survey, survey
+from bdd.data.dates.stamps import as_dates
+from bdd.data.dates.table import as_times, series_of, to_periods
+from bdd.data.tables import names
+from bdd.data.tables.cells import is_missing
+from bdd.data.tables.dates import UNREADABLE
+from bdd.data.tables.doubts import Doubt
+from bdd.data.tables.options import Options
+from bdd.data.tables.table import Roles, Table, matching
+from bdd.data.tables.values import Cells, amounts, labels
+from bdd.errors import InputError
+from bdd.wording import commas, count, option
+
+_BY_ROW = option("period", "row")
+
+
+def in_time(
+    frame: pd.DataFrame, body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
+) -> pd.DataFrame:
+    """The rows as they are with their dates in ``attrs["time"]``, or if asked a row for each period."""
+    keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
+    position = roles.single.get("time", roles.single.get("period")) if roles.time is None else roles.time
+    # Rows with an exposure or a frequency say themselves what they cover.
+    stated = ("exposure" in frame or "frequency" in frame) and not roles.counted
+    as_they_are = options.request.by_row or (stated and not options.request.given)
+    summing = options.sums_periods and not as_they_are
+    if roles.layout == "wide":
+        if summing and str(options.period) != "1":
+            headers = Cells(frame["period"].astype("category"), ["The header"])
+            return _summed(frame, headers, "period", keys, options, notes)
+        if not as_they_are:
+            frame = _one_row_each(frame, body, table, roles, options, notes)
+        return _with_header_dates(frame, table, roles, notes, doubting=not as_they_are)
+    if position is None:
+        if summing:
+            raise InputError(f"Found no column of dates to make periods from. Name it with {option('time')}.")
+        return frame
+    chosen = options.roles.get("time")
+    name = str(chosen if chosen in options.names else table.names[position] or "date")
+    cells = _rows_of(body[position], frame)
+    if not summing:
+        return _with_dates(frame, cells, name, keys, options, notes, doubting=not (as_they_are or stated))
+    clock = _rows_of(body[roles.single["clock"]], frame) if "clock" in roles.single else None
+    return _summed(frame, Cells(cells, [table.shown(position)]), name, keys, options, notes, clock)
+
+
+def _rows_of(cells: pd.Series, frame: pd.DataFrame) -> pd.Series:
+    return cells if cells.index.equals(frame.index) else cells.loc[frame.index]
+
+
+def _summed(
+    frame: pd.DataFrame,
+    times: Cells,
+    name: str,
+    keys: list[str],
+    options: Options,
+    notes: list[str],
+    clock: pd.Series | None = None,
+) -> pd.DataFrame:
+    for role in {"frequency", "censored"} & set(frame):
+        kind = "censored" if role == "censored" else "classes with a frequency"
+        raise InputError(f"Rows that are {kind} cannot be summed into periods. Pass {_BY_ROW} to keep them.")
+    dates, period = as_times(times.cells, name, options.period, options.dayfirst)
+    if clock is not None and not dates.scale and not (hours := as_dates(clock)).missing.any():
+        dates = replace(dates, wall=dates.wall + hours.wall * ~dates.missing, grain=None)
+    if dates.missing.any():
+        empty = matching(times.cells, is_missing) & dates.missing
+        times.refuse(dates.missing & ~empty, UNREADABLE)
+        if options.blank != "drop" or empty.all():
+            times.refuse(empty, f"Fill it in, or leave such rows out with {option('blank', 'drop')}.")
+        notes.append(f"Left out rows without a date: {times.where(empty)}.")
+        frame, dates = frame[~empty], dates.take(~empty)
+    values = {role: frame[role].to_numpy() for role in ("total", "exposure") if role in frame}
+    further = frame[[column for column in options.keep if column in frame]]
+    result = to_periods(dates, name, frame[keys], values, options.request._replace(period=period), further)
+    # The lines that a doubt concerned are gone.
+    notes[:] = [Doubt(note) if isinstance(note, Doubt) else note for note in notes]
+    notes += [*result.attrs["notes"], *map(Doubt, result.attrs["doubts"])]
+    result.attrs = {"time": name}
+    return result
+
+
+def _with_dates(
+    frame: pd.DataFrame,
+    cells: pd.Series,
+    name: str,
+    keys: list[str],
+    options: Options,
+    notes: list[str],
+    *,
+    doubting: bool,
+) -> pd.DataFrame:
+    totals, series = frame["total"].to_numpy(), series_of(frame[keys])[0] if keys and doubting else None
+    counted: Survey | None = None
+    if all(len(text := str(cell).strip()) < 6 and text.isdecimal() for cell in cells.iloc[:20]):
+        numbers = amounts(cells)
+        if doubting and (numbers % 1 == 0).all():
+            counted = numbered_survey(numbers.astype(np.int64), totals, series)
+    elif found := readings(cells, name, options.dayfirst):
+        dates, counted = examine(found, totals, series) if doubting else (sole(found), None)
+        if dates is not None:
+            by_line = pd.Series(dates.index(), frame.index)
+            once = by_line if frame.index.is_unique else by_line[~frame.index.duplicated()]
+            frame.attrs["time"] = row_dates(name, once)
+    if counted is not None and len(counted.odd):
+        lines = None if series is None else frame.index[np.isin(series, counted.odd)]
+        notes.append(Doubt(counted.doubt("read", name)[0], lines))
+    return frame
+
+
+def _with_header_dates(
+    frame: pd.DataFrame, table: Table, roles: Roles, notes: list[str], *, doubting: bool
+) -> pd.DataFrame:
+    titles = pd.Index([table.title(position) for position in roles.across], name="period")
+    dates = header_dates(list(titles)) if titles.is_unique else None
+    if dates is not None:
+        frame.attrs["time"] = row_dates("period", pd.Series(dates, titles))
+        # A pivot table has no column for a period in which every series was zero.
+        counted = survey(as_dates(dates), np.zeros(len(dates)))
+        notes += map(Doubt, counted.doubt("read", "period") if doubting else [])
+    return frame
+
+
+def _one_row_each(
+    frame: pd.DataFrame, body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
+) -> pd.DataFrame:
+    """Sum the rows of a wide table that belong to one series, such as the items of a shop."""
+    by = pd.DataFrame({p: labels(Cells(body[p], [""])).codes for p in roles.by.values()})
+    if not (repeated := int(by.duplicated().sum())):
+        return frame
+    others = sorted(set(range(roles.across[0])) - set(by))
+    # A row for each year, say, continues its series.
+    continued = any(names.names_time(table.names[p]) or table.holds_dates(p) for p in others)
+    if (continued and options.period is None) or len(set(map(table.title, roles.across))) < len(roles.across):
+        return frame
+    apart = [table.shown(p) for p in others if p in roles.unused and not table.may_hold_numbers(p)]
+    if options.period is None and not apart:
+        notes.append(
+            Doubt(
+                f"Read {count(repeated, 'row')} whose series has had a row before as further periods of it. "
+                f"If the rows of a series add up, pass {option('period', 1)}, and if not, {_BY_ROW}."
+            )
+        )
+        return frame
+    over = f" over {commas(apart)}" if apart else ""
+    notes.append(f"Summed the rows of each series{over}, period by period; {_BY_ROW} keeps them apart.")
+    group = frame.groupby([*roles.by, "period"], sort=False, observed=True).ngroup().to_numpy()
+    first = frame.iloc[np.unique(group, return_index=True)[1]].copy()
+    first["total"] = np.bincount(group, frame["total"]).astype(frame["total"].dtype)
+    if "censored" in frame:
+        first["censored"] = np.bincount(group, frame["censored"]) > 0
+    return first
