@@ -11,6 +11,7 @@ import bdd
 from bdd.mcmc import driver
 from bdd.mcmc.diagnostics import diagnose
 from bdd.mcmc.sampling import monitored
+from bdd.priors import Smooth
 from bdd.priors.tight import Tight
 from bdd.results import mixture
 
@@ -249,3 +250,29 @@ def test_fit_many_mixes_each_series_and_keeps_its_folder_apart(tmp_path):
     pd.testing.assert_frame_equal(default, named)
     size_5 = [each.loc[each["quantity"] == "nu[5]", "lower"] for each in (mixed, default)]
     assert (size_5[0] > size_5[1]).all()
+
+
+@slow
+def test_smooth_priors_share_compiled_code_unless_they_bring_their_own(plants, monkeypatch):
+    class Own(Smooth):
+        def log_density(self, hyper):
+            raise NotImplementedError("its own density")
+
+    def spread(prior):
+        return np.log(quiet(prior, PLANTS, draws=200)._fit.draws.variables["a"]).std()
+
+    with pytest.raises(NotImplementedError, match="its own density"):
+        spread(Own())
+    monkeypatch.setattr("bdd.mcmc.collapsed.sweep", None)  # nothing can be compiled any more
+    assert spread(Smooth(log_a_sd=0.05)) == pytest.approx(0.05, rel=0.2)
+
+
+@slow
+def test_signed_and_pooled_sizes_recover_the_truth():
+    truth = {-1: 0.3, 1: 0.4, 2: 0.2}
+    totals = bdd.simulate(pd.Series(truth), np.ones(400), seed=0, min_jump=-1)
+    posterior = fit(totals, min_jump=-2, max_jump=8, pool_above=2)
+    table = posterior.summary().loc[[f"nu[{size}]" for size in truth]]
+    assert posterior.converged
+    assert "pooled" in posterior.notes[0]
+    assert (abs(table["mean"] - list(truth.values())) < 4 * table["sd"]).all()

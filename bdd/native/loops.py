@@ -50,6 +50,14 @@ def double_precision(*, traced: bool = False) -> Iterator[None]:
             yield
 
 
+class Template:
+    """A static argument of `one_kernel` that can hand its numbers over at run time, and so share code."""
+
+    def split(self) -> tuple[Callable[..., Any], dict[str, float]] | None:
+        """A function that rebuilds it from traced keywords, and their values. None has it compiled in."""
+        return None
+
+
 def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()) -> Callable[..., T]:
     """Like `jax.jit`, but ask XLA to emit the whole of `function` as one CPU kernel.
 
@@ -58,9 +66,10 @@ def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()
     """
 
     @partial(jax.jit, static_argnames=static_argnames)
-    def kernel(*args: Any, **static: Any) -> tuple[T, Any]:
+    def kernel(args: Any, numbers: dict[str, Any], **static: Any) -> tuple[T, Any]:
         # XLA aborts the process if such a kernel has an argument that optimisation leaves unread.
-        read_all = sum(jnp.ravel(leaf)[0].astype(float) for leaf in jax.tree.leaves(args))
+        read_all = sum(jnp.ravel(leaf)[0].astype(float) for leaf in jax.tree.leaves((args, numbers)))
+        static |= {name: static[name](**values) for name, values in numbers.items()}
         return function(*args, **static), read_all
 
     @partial(jax.jit, static_argnames=static_argnames)
@@ -69,7 +78,11 @@ def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()
 
     @wraps(tagged, updated=())
     def call(*args: Any, **static: Any) -> T:
-        return tagged(*args, **static)[0]
+        numbers = {}
+        for name, value in static.items():
+            if isinstance(value, Template) and (parts := value.split()):
+                static[name], numbers[name] = parts
+        return tagged(args, numbers, **static)[0]
 
     return call
 

@@ -15,6 +15,7 @@ from scipy.special import gammaln
 from bdd.data.scalars import number
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
+from bdd.native.loops import Template
 
 Hyper = dict[str, Any]
 
@@ -36,7 +37,7 @@ class Bins(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prior(ABC):
+class Prior(Template, ABC):
     """A prior whose density, given its hyperparameters, is ``prod(nu ** (shape - 1)) * exp(tilt(nu))``.
 
     Every field is a positive number. The methods that take `rng` run inside `one_kernel`.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import jax
@@ -41,6 +41,14 @@ class Smooth(CurvedPrior):
     s_sd: float = 2.0
     t_sd: float = 0.5
     skew_sd: float = 2.0
+
+    def split(self) -> tuple[Callable[..., Smooth], dict[str, float]] | None:
+        """Each set of values would take seconds to compile. A subclass with code of its own must, though."""
+        steps = [name for name in dir(Smooth) if callable(getattr(Smooth, name)) and name[:2] != "__"]
+        if any(getattr(type(self), name) is not getattr(Smooth, name) for name in steps):
+            return None
+        names = ["median_a", *(field.name for field in fields(Smooth))]
+        return _traced, {name: getattr(self, name) for name in names}
 
     def initial(self, nu: np.ndarray, signed: bool) -> Hyper:
         start = {"a": self.median_a, "level": nu.sum(), "s": 1.0, "t": 0.0}
@@ -162,6 +170,12 @@ class Smooth(CurvedPrior):
     def _spreads(self, sizes: Sizes) -> dict[str, float]:
         spreads = {"a": self.log_a_sd, "level": self.log_level_sd, "s": self.s_sd, "t": self.t_sd}
         return spreads | ({"skew": self.skew_sd} if sizes.signed else {})
+
+
+def _traced(**values: Any) -> Smooth:
+    prior = Smooth()
+    vars(prior).update(values)  # past the checks, which take only plain numbers
+    return prior
 
 
 def _log_scales(hyper: Hyper, sizes: Sizes) -> np.ndarray:
