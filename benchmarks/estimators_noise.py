@@ -42,7 +42,7 @@ def judge(path: Floats, truth: float, rng: np.random.Generator) -> list[float]:
         draws = regression.resampled(block_weights(rng, N, min(8 * regression.lag, N // 4), 200))
     lower, upper = np.quantile(draws, 0.025, method="lower"), np.quantile(draws, 0.975, method="higher")
     covered = lower * (1 - 1e-9) <= truth <= upper  # an exact estimate is the lower limit, up to rounding
-    return [*(abs(value / truth - 1) for value in (steepest, moments, found)), bool(notes), covered]
+    return [*(abs(value / truth - 1) for value in (steepest, moments, found)), bool(notes), bool(covered)]
 
 
 def main(runs: int = 100) -> None:
