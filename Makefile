@@ -45,6 +45,7 @@ bench: $(VENV)/has-bench
 validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.priors
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
