@@ -36,7 +36,7 @@ def model(days: Any, max_jump: int) -> None:
         own = numpyro.sample("own", dist.Normal().expand([max_jump]).to_event(1))
         nu = numpyro.deterministic("nu", rate[:, None] * jax.nn.softmax(common[None] + size_spread * own))
     totals = np.arange(len(days))[:, None]
-    numpyro.factor("total", (days * bdd.CompoundPoisson(nu).log_prob(totals)).sum())
+    numpyro.factor("total", (jnp.asarray(days, float) * bdd.CompoundPoisson(nu).log_prob(totals)).sum())
 
 
 def simulated(seed: int = 0) -> pd.DataFrame:
