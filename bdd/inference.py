@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bdd.data.observations import observe
@@ -11,7 +11,7 @@ from bdd.errors import standard_errstate
 from bdd.mcmc.settings import MAX_TOTAL, settle
 from bdd.posterior import Posterior
 from bdd.priors.base import Prior
-from bdd.results.labels import labels_of
+from bdd.rates.covariates import observe_with_rate
 from bdd.results.mixture import infer
 from bdd.results.notes import notes_on
 
@@ -23,6 +23,8 @@ def fit(
     *,
     frequency: Any = None,
     censored: Any = None,
+    rate: str | None = None,
+    data: Any = None,
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
@@ -48,6 +50,11 @@ def fit(
         How many observations share each row.
     censored : (rows,) of bool
         True where a row means "this total or more".
+    rate
+        A formula for the log of the event rate, such as ``"trend(date) + promo + (1 | shop)"``, or
+        ``"auto"`` for the trend and the cycles that the dates can show. By default the rate is steady.
+    data
+        The table that holds the formula's columns. By default `totals`, if that is a table.
     max_jump
         The largest size. By default, the largest total.
     min_jump
@@ -56,9 +63,9 @@ def fit(
         Sizes above this share rates, in bins that widen geometrically. By default nothing is pooled up to
         64 sizes (128 if `max_jump` is given), and beyond that, the sizes above 16 are.
     prior
-        ``"auto"`` mixes several priors by how well they predict, and is the one to use if in doubt. The
-        default is the paper's, ``"sparse"``, for a few distinct sizes. The others are ``"smooth"`` for sizes
-        that taper off, ``"dirichlet"``, and the objects of `bdd.priors`.
+        ``"auto"`` mixes several priors by how well they predict, and is the one to use if in doubt and the
+        default with `rate`. Without it, that is the paper's ``"sparse"``, for a few distinct sizes. The
+        others are ``"smooth"`` for sizes that taper off, ``"dirichlet"``, and the objects of `bdd.priors`.
     kernel
         ``"collapsed"``, or ``"diophantine"`` for the published sampler. They have the same posterior.
     init
@@ -97,7 +104,7 @@ def fit(
         max_jump=max_jump,
         min_jump=min_jump,
         pool_above=pool_above,
-        prior=prior,
+        prior="auto" if prior is None and rate is not None else prior,
         kernel=kernel,
         init=init,
         chains=chains,
@@ -105,9 +112,17 @@ def fit(
         tune=tune,
         seed=seed,
     )
-    data = observe(totals, exposure, frequency, censored, signed=settings.signed, max_total=MAX_TOTAL)
-    data = replace(data, columns=None)  # a saved fit must not carry columns that it never used
-    record = infer(data, settings, {"labels": labels_of(totals, exposure)}, progressbar=progressbar)
+    check = partial(
+        observe,
+        exposure=exposure,
+        frequency=frequency,
+        censored=censored,
+        signed=settings.signed,
+        max_total=MAX_TOTAL,
+    )
+    observed, predictor = observe_with_rate(check, totals, rate, data)
+    known = {"labels": observed.labels, "predictor": predictor}
+    record = infer(observed, settings, known, progressbar=progressbar)
     for note in notes_on(record):
         if note.warning is not None:
             warnings.warn(note.text, note.warning, stacklevel=3)

@@ -6,7 +6,7 @@ import os
 import warnings
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -17,8 +17,9 @@ from bdd.report.page import write_report
 from bdd.report.tables import write_tables
 from bdd.results import inference_data, storage
 from bdd.results.checks import Checks
+from bdd.results.effects import about_rate, effects, rates
 from bdd.results.events import events
-from bdd.results.forecast import Forecast, forecast_warnings
+from bdd.results.forecast import Forecast, forecast_warnings, predict
 from bdd.results.frequentist import compare_estimates
 from bdd.results.loo import Loo, loo
 from bdd.results.notes import note_texts
@@ -30,6 +31,8 @@ from bdd.results.summary import about_prior, headline, prior_weights, shown_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+T = TypeVar("T")
 
 
 class Posterior:
@@ -131,7 +134,8 @@ class Posterior:
         ----------
         kind
             ``"nu"`` or ``"jump_prob"`` for means and intervals by size, ``"rootogram"`` for the observed
-            and predicted frequencies of the totals, or ``"trace"`` for the chains of `quantity`.
+            and predicted frequencies of the totals, ``"trace"`` for the chains of `quantity`, ``"rate"`` for
+            the rate over time, or ``"effects"`` for the rate ratios.
         prob
             The probability of the intervals.
         truth : (sizes,) or mapping
@@ -153,13 +157,51 @@ class Posterior:
         return Checks(self._fit)
 
     @standard_errstate()
-    def predict(self, exposure: float = 1.0) -> Forecast:
-        """The law of the total over a future `exposure`, with ``.quantile``, ``.sf``, ``.plot`` and more.
+    def effects(self, prob: float = 0.95) -> pd.DataFrame:
+        """The rate ratios of a fit with `rate`; a steady fit has none.
 
-        It is computed for each draw and averaged, so it has no simulation error of its own. Where
-        censored data do not bound its tail, a `FitWarning` says so.
+        There is a row for each coefficient, such as ``promo`` or ``shop[b]``, and one for each curve.
+        ``mean``, ``sd``, ``median``, ``lower`` and ``upper`` describe the ratio, ``log_mean`` and ``log_sd``
+        its log, and ``compares`` says in words what is compared.
+
+        Examples
+        --------
+        >>> import bdd
+        >>> days = pd.DataFrame({"promo": [0, 1] * 200})
+        >>> totals = bdd.simulate([0.5, 0.25], 1 + days["promo"], seed=1)
+        >>> posterior = bdd.fit(totals, rate="promo", data=days, prior="smooth", seed=1, progressbar=False)
+        >>> bool(1.5 < posterior.effects().loc["promo", "median"] < 2.5), len(posterior.rates())
+        (True, 400)
+        >>> round(posterior.predict(data={"promo": [1, 1, 0]}).mean)
+        5
         """
-        return _warned(Forecast(self._fit, exposure))
+        return effects(self._fit, probability(prob))
+
+    @standard_errstate()
+    def rates(self, data: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """Events per unit of exposure in each fitted row, or in each row of the table `data`.
+
+        The columns are ``mean``, ``sd``, ``median``, ``lower`` and ``upper``. They leave out ``noise()``.
+        """
+        return _warned(*rates(self._fit, data, probability(prob)))
+
+    @standard_errstate()
+    def predict(self, exposure: Any = 1.0, *, data: Any = None) -> Forecast:
+        """The law of a future total, with ``.quantile``, ``.sf``, ``.plot`` and more.
+
+        It is computed for each draw and averaged. Where censored data do not bound its tail, or `data` has a
+        group that the fit never saw, a `FitWarning` says so.
+
+        Parameters
+        ----------
+        exposure
+            How much follows the data: a number, or for a fit with dates a duration. A rate that depends on
+            time alone is continued. With `data`, the exposure of each row, unless that is a column.
+        data
+            A table with the formula's columns. The total is then the sum over its rows.
+        """
+        forecast = predict(self._fit, exposure, data)
+        return _warned(forecast, forecast_warnings(forecast))
 
     @standard_errstate()
     def events(self) -> pd.DataFrame:
@@ -252,7 +294,7 @@ class Posterior:
 
     @property
     def _remarks(self) -> list[str]:
-        return [*self.notes, *about_prior(self._fit)]
+        return [*self.notes, *about_rate(self._fit), *about_prior(self._fit)]
 
     def __repr__(self) -> str:
         return wording.as_text(
@@ -263,10 +305,10 @@ class Posterior:
         return wording.as_html(headline(self._fit), shown_rates(self._fit, self.summary()), self._remarks)
 
 
-def _warned(forecast: Forecast) -> Forecast:
-    for text in forecast_warnings(forecast):
+def _warned(result: T, texts: tuple[str, ...]) -> T:
+    for text in texts:
         warnings.warn(text, FitWarning, stacklevel=4)
-    return forecast
+    return result
 
 
 def record_of(posterior: Posterior) -> Fit:

@@ -14,6 +14,9 @@ from bdd.data.dates.tally import Request
 from bdd.data.periods import checked_times, summed, time_column
 from bdd.errors import InputError
 
+COVARIATE = "rate: "
+"""Starts the names of a formula's columns, which keeps them apart from the columns that play a part."""
+
 
 class Timing(NamedTuple):
     """The options of `bdd.fit_many` that concern time."""
@@ -30,7 +33,7 @@ class Timing(NamedTuple):
 
 @dataclass
 class Rows:
-    """The observations of all series, with a column ``time`` if they have dates."""
+    """The observations of all series, with a column ``time`` if they have dates or numbered times."""
 
     values: pd.DataFrame
     owner: NDArray[np.int64]  # the series of each row
@@ -51,7 +54,8 @@ def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wi
     self_contained = "total" in rows.values and (stated or "censored" in rows.values)
     if timing.request.by_row or (self_contained and not timing.request.given):
         dates, _ = checked_times(times, name, None, timing.dayfirst, rows.values.index)
-        return rows if dates.scale else Rows(rows.values.assign(time=dates.index()), rows.owner)
+        time = pd.to_numeric(times).to_numpy() if dates.scale else dates.index()
+        return Rows(rows.values.assign(time=time), rows.owner)
     for role in set(rows.values) & {"frequency", "censored"}:
         raise InputError(f"Rows with {role}= cannot be summed into periods. Drop that, or pass period='row'.")
     # The times keep their name, which can show that they are weeks.
@@ -59,15 +63,17 @@ def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wi
     table = rows.values.assign(series=rows.owner)
     table[label] = times.array
     total = "total" if "total" in table else None
-    found = summed(table, label, total, "series", timing.request, dayfirst=timing.dayfirst)
+    covariates = [key for key in rows.values if key.startswith(COVARIATE)]
+    further = table[[key for key in covariates if key != f"{COVARIATE}{name}"]]
+    found = summed(table, label, total, "series", timing.request, dayfirst=timing.dayfirst, further=further)
     notes, doubts = found.attrs["notes"], found.attrs["doubts"]
     # A series with no row in the span stays, as an error.
     everyone = np.arange(rows.owner.max() + 1)
     if len(lost := np.setdiff1d(everyone, found["series"].unique())):
         found = pd.concat([found, found.iloc[np.zeros(len(lost), int)].assign(series=lost, total=np.nan)])
-    values = found.set_index(label)[["total", "exposure"]]
-    if isinstance(values.index, pd.DatetimeIndex):
-        values["time"] = values.index
+    values = found.set_index(label)[["total", "exposure", *further]]
+    for key in ["time", *(key for key in covariates if key not in further)]:
+        values[key] = values.index
     return Rows(values, found["series"].to_numpy(), dict.fromkeys(everyone.tolist(), doubts), notes)
 
 

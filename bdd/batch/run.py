@@ -18,18 +18,20 @@ from bdd.batch.series import Panel, split
 from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result
 from bdd.data.dates.tally import Request
-from bdd.data.scalars import probability
+from bdd.data.scalars import probability, whole_number
 from bdd.data.tables.panels import Rules
 from bdd.errors import FitWarning, InputError, standard_errstate
 from bdd.mcmc.driver import progress_bar
 from bdd.mcmc.settings import settle
 from bdd.native.machine import cores
 from bdd.priors.base import Prior
+from bdd.rates.formula import columns_of
 from bdd.results.forecast_rows import checked_forecast
 from bdd.results.summary import COLUMNS
 
 _BATCH_SERIES, _FEWEST_BATCHES = 32, 16
 _OWN_COLUMNS = ("quantity", *COLUMNS, "status", "failed_checks")
+_STEP_COLUMNS = ("step", "date")
 
 
 @standard_errstate()
@@ -53,6 +55,8 @@ def fit_many(
     end: Any = None,
     closed: Any = None,
     dayfirst: bool | None = None,
+    rate: str | None = None,
+    horizon: int | None = None,
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
@@ -100,12 +104,18 @@ def fit_many(
         Each series' seed comes from this and its key, so order and workers do not affect the result.
     max_jump, min_jump, pool_above, prior, chains, draws, tune
         As for `bdd.fit`.
+    rate
+        A formula or ``"auto"``, as for `bdd.fit`, on the columns of `frame`. Adds rows ``effect[...]``.
+    horizon
+        Forecast each of so many periods after a series' last total. Adds the columns ``step`` and, with
+        dates, ``date``. Covariates take their future values from further rows whose total is blank.
     prob
         The probability of the intervals.
     predict
         An exposure. Adds the row ``forecast``, which describes a future total at that exposure.
+        With `horizon`, it is the exposure of each step, by default that of a usual period.
     quantiles
-        With `predict`, levels such as 0.95. Each adds a row ``forecast[0.95]``, with the quantile as `upper`.
+        Levels of a forecast, such as 0.95. Each adds a row ``forecast[0.95]``, with the quantile as `upper`.
 
     Returns
     -------
@@ -129,9 +139,12 @@ def fit_many(
     [['a', 'rate', 'ok'], ['a', 'nu[1]', 'ok'], ['b', 'rate', 'ok']]
     """
     timing = Timing(time, Request(period, start, end, closed), dayfirst)
-    rules = Rules(layout, blank, sums)
-    panel = split(frame, by, total, timing, rules, exposure=exposure, frequency=frequency, censored=censored)
-    for name in set(panel.keys) & set(_OWN_COLUMNS):
+    rules, covariates = Rules(layout, blank, sums), [] if rate is None else columns_of(rate)
+    horizon = None if horizon is None else whole_number("horizon", horizon, least=1)
+    panel = split(
+        frame, by, total, timing, rules, covariates, exposure=exposure, frequency=frequency, censored=censored
+    )
+    for name in set(panel.keys) & {*_OWN_COLUMNS, *(_STEP_COLUMNS if horizon else ())}:
         raise InputError(f"by={name!r} has the name of a column of the result. Rename it.")
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
@@ -143,19 +156,19 @@ def fit_many(
         max_jump=max_jump,
         min_jump=min_jump,
         pool_above=pool_above,
-        prior=prior,
+        prior="auto" if prior is None and rate is not None else prior,
         chains=chains,
         draws=draws,
         tune=tune,
         seed=store.seed if seed is None and store else seed,
     )
-    job = Job(settings, probability(prob), *checked_forecast(predict, quantiles))
+    job = Job(settings, probability(prob), *checked_forecast(predict, quantiles, horizon), rate, horizon)
     if store:
-        store.claim(panel.digest(), job)
+        store.claim(panel.digest(timed=job.timed), job)
     _warn_of_doubts(panel)
     ordered = _fit_missing(panel, job, executor, store, progressbar)
     _warn_of_failures(ordered)
-    table = _table(panel, ordered)
+    table = _table(panel, ordered, job)
     table.attrs = {"seed": settings.seed, "notes": list(panel.notes)}
     return table
 
@@ -225,10 +238,19 @@ def _warn_of_failures(results: list[Result]) -> None:
         )
 
 
-def _table(panel: Panel, results: list[Result]) -> pd.DataFrame:
+def _table(panel: Panel, results: list[Result], job: Job) -> pd.DataFrame:
     lengths = [len(result.quantities) for result in results]
     table = panel.keys.iloc[np.repeat(np.arange(len(panel)), lengths)].reset_index(drop=True)
     table["quantity"] = list(chain.from_iterable(result.quantities for result in results))
+    if job.horizon:
+        steps = [step for result in results for step in result.steps or [None] * len(result.quantities)]
+        table["step"] = pd.array([step and step.number for step in steps], dtype="Int64")
+        if "time" in panel.rows and panel.rows["time"].dtype.kind == "M":
+            zone = panel.rows["time"].dt.tz
+            dates = pd.to_datetime(
+                [step and step.date for step in steps], format="ISO8601", utc=zone is not None
+            )
+            table["date"] = dates if zone is None else dates.tz_convert(zone)
     table[list(COLUMNS)] = np.vstack([result.values for result in results])
     for name in "status", "failed_checks":
         texts = np.array([getattr(result, name) for result in results], dtype=object)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.batch.periods import Rows, Timing, in_time
+from bdd.batch.periods import COVARIATE, Rows, Timing, in_time
 from bdd.data.dates.table import uncounted
 from bdd.data.periods import named_column
 from bdd.data.tables.blanks import settle_blanks
@@ -20,6 +20,7 @@ from bdd.data.tables.doubts import FIT_MANY, Doubt
 from bdd.data.tables.memory import judge
 from bdd.data.tables.panels import Rules, laid_out, one_spelling, true_periods
 from bdd.errors import InputError
+from bdd.rates.clock import USUAL_NAMES
 
 Columns = dict[str, pd.Series]
 Codes = NDArray[np.int64]
@@ -31,7 +32,9 @@ class Panel:
 
     keys: pd.DataFrame  # a row for each series
     edges: NDArray[np.int64]  # (series + 1,) where each one's rows begin
-    rows: pd.DataFrame  # total, and any of exposure, frequency, censored and time; indexed as the user knows
+    rows: (
+        pd.DataFrame
+    )  # total, and any of exposure, frequency, censored and time, and covariates; with its labels
     doubts: list[tuple[str, ...]]  # for each series
     notes: tuple[str, ...] = ()  # on the table as a whole
 
@@ -50,24 +53,26 @@ class Panel:
         """Each key as text, the same whether a part number was read as a number or as text."""
         return [json.dumps([str(value) for value in key]) for key in self.keys.itertuples(index=False)]
 
-    def __iter__(self) -> Iterator[dict[str, pd.Series]]:
-        """Each series' columns, without the blanks before its first total and after its last."""
-        columns, seen = dict(self.rows.items()), self.rows["total"].notna().to_numpy()
+    def __iter__(self) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+        """Each series' rows from its first total to its last, and the blank ones after that."""
+        seen = self.rows["total"].notna().to_numpy()
         for start, stop in zip(self.edges[:-1], self.edges[1:], strict=True):
             observed = start + np.flatnonzero(seen[start:stop])
-            kept = slice(observed[0], observed[-1] + 1) if len(observed) else slice(0, 0)
-            yield {name: values.iloc[kept] for name, values in columns.items()}
+            first, end = (observed[0], observed[-1] + 1) if len(observed) else (stop, stop)
+            yield self.rows.iloc[first:end], self.rows.iloc[end:stop]
 
     def largest(self) -> NDArray[np.float64]:
         """Each series' largest total, which decides the array shapes that it is sampled in."""
         totals = pd.to_numeric(self.rows["total"], errors="coerce").to_numpy(float, na_value=np.nan)
         return np.fmax.reduceat(totals, self.edges[:-1])
 
-    def digest(self) -> str:
-        """A fingerprint of the keys and the values, whatever their number type."""
-        rows = self.rows.drop(columns="time", errors="ignore")  # a steady rate does not depend on them
+    def digest(self, timed: bool = False) -> str:
+        """A fingerprint of the keys and the values, whatever their number type. `timed` adds the times."""
+        rows = self.rows if timed else self.rows.drop(columns="time", errors="ignore")
         digest = hashlib.sha256(json.dumps([self.names(), self.edges.tolist(), list(rows)]).encode())
-        for _, values in rows.items():
+        for name, values in rows.items():
+            if name == "time" or (name.startswith(COVARIATE) and values.dtype.kind not in "iuf"):
+                values = values.astype(str)
             numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
             blank = np.isnan(numbers)
             digest.update(np.where(blank, -np.inf, numbers).astype("<f8").tobytes())
@@ -76,12 +81,18 @@ class Panel:
 
 
 def split(
-    frame: Any, by: Any, total: Any, timing: Timing | None = None, rules: Rules | None = None, **optional: Any
+    frame: Any,
+    by: Any,
+    total: Any,
+    timing: Timing | None = None,
+    rules: Rules | None = None,
+    covariates: Sequence[str] = (),
+    **optional: Any,
 ) -> Panel:
     """Group `frame` by the columns `by`. A list as `total` names a wide table's periods.
 
     `optional` maps exposure, frequency and censored to a column name. None takes the column of that name,
-    if there is one.
+    if there is one. `covariates` are the columns that a formula names.
     """
     timing, rules = timing or Timing(), rules or Rules()
     frame, by, total = laid_out(frame, _as_list(by), total, rules.layout, [timing.time, *optional.values()])
@@ -95,12 +106,15 @@ def split(
     series = keys.reset_index(drop=True).groupby(by, dropna=False, observed=True).ngroup().to_numpy()
     first = np.unique(series, return_index=True)[1]
 
-    verdict = judge(frame, None if wide else total, optional, FIT_MANY, by=by, series=series, sums=rules.sums)
+    further = _covariates(frame, covariates, [*by, *_as_list(total)], wide)
+    stated = optional | {f"{COVARIATE}{name}": key for name, key in further.items()}
+    verdict = judge(frame, None if wide else total, stated, FIT_MANY, by=by, series=series, sums=rules.sums)
     said = _by_series(verdict.doubts, series, [()] * len(first))
     if verdict.kept is not None:
         frame, series = frame[verdict.kept], series[verdict.kept]
     chosen = {role: verdict.roles.get(role, name) for role, name in optional.items()}
     others = {role: named_column(frame, role, name) for role, name in chosen.items() if name is not None}
+    others |= {f"{COVARIATE}{name}": named_column(frame, "rate", key) for name, key in further.items()}
     periods: list[Hashable] = []
     if wide:
         _refuse_repeated_keys(keys, series)
@@ -120,6 +134,22 @@ def split(
     )
 
 
+def _covariates(
+    frame: pd.DataFrame, names: Sequence[str], used: list[Hashable], wide: bool
+) -> dict[str, Hashable]:
+    """The label of each column that a formula names. The rows' own dates need no column."""
+    labels = {str(label): label for label in [*frame.index.names, *frame.columns] if label is not None}
+    for name in names:
+        if name in labels and (wide or labels[name] in used):
+            raise InputError(
+                f"rate names {name!r}, which is no covariate within a series. To compare series with one "
+                "another, fit them together with bdd.fit."
+            )
+        if name not in labels and name not in USUAL_NAMES:
+            named_column(frame, "rate", name)
+    return {name: labels[name] for name in names if name in labels}
+
+
 def _wide_rows(frame: pd.DataFrame, periods: list[Hashable], others: Columns, series: Codes) -> Rows:
     if not periods:
         raise InputError("total is an empty list. Name the columns that hold the periods.")
@@ -135,7 +165,14 @@ def _long_rows(
     """The rows, and a doubt if they are only counted though they hold numbers."""
     unused = []
     if timing.asked and isinstance(total, str) and total == "total" and total not in frame:
-        total, unused = None, [n for n in frame.select_dtypes("number") if n not in (*by, timing.time)]
+        total, unused = (
+            None,
+            [
+                n
+                for n in frame.select_dtypes("number")
+                if n not in (*by, timing.time) and f"{COVARIATE}{n}" not in others
+            ],
+        )
     if total is not None or not timing.asked:
         hint = " For a wide table, pass the list of its period columns, or layout='wide' or 'columns'."
         others = {"total": named_column(frame, "total", total, hint)} | others

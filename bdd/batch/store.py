@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bdd.batch.ahead import Step
 from bdd.batch.worker import Job, Result
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
@@ -74,8 +75,9 @@ class Store:
             try:
                 for entry in json.loads(path.read_bytes()):
                     values = np.array(entry["values"], float).reshape(len(entry["quantities"]), len(COLUMNS))
+                    steps = entry.get("steps") and [step and Step(*step) for step in entry["steps"]]
                     results[int(entry["series"])] = Result(
-                        entry["status"], entry["quantities"], values, entry.get("failed_checks")
+                        entry["status"], entry["quantities"], values, entry.get("failed_checks"), steps
                     )
             except (OSError, ValueError, KeyError, TypeError) as error:
                 raise InputError(f"{path} is damaged. Delete it, and its series are fitted again.") from error

@@ -10,15 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bdd.batch.ahead import Step, forecasts
+from bdd.batch.periods import COVARIATE
 from bdd.batch.series import Panel
 from bdd.batch.stop import Stop
-from bdd.data.observations import observe
+from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 from bdd.mcmc.driver import FEWEST_DRAWS, listening
 from bdd.mcmc.settings import MAX_TOTAL, Settings
 from bdd.native.loops import double_precision
+from bdd.rates.covariates import with_rate
+from bdd.rates.predictor import Predictor
 from bdd.results.checks.verdicts import plainly_failed
-from bdd.results.forecast import Forecast, forecast_warnings
+from bdd.results.effects import FIGURES, effects
+from bdd.results.forecast import forecast_warnings
 from bdd.results.forecast_rows import forecast_rows
 from bdd.results.mixture import infer
 from bdd.results.notes import notes_on
@@ -38,6 +43,13 @@ class Job:
     prob: float
     predict: float | None
     quantiles: tuple[float, ...]
+    rate: str | None = None
+    horizon: int | None = None
+
+    @property
+    def timed(self) -> bool:
+        """Whether the results depend on the rows' times."""
+        return self.rate is not None or self.horizon is not None
 
 
 class Result(NamedTuple):
@@ -45,6 +57,7 @@ class Result(NamedTuple):
     quantities: list[str]
     values: np.ndarray  # (quantities, COLUMNS)
     failed_checks: str | None = None  # None if none was run
+    steps: list[Step | None] | None = None  # of each quantity, with a horizon
 
 
 def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
@@ -53,9 +66,9 @@ def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
     try:
         # Entered here, so that a process that cannot compute fails the run, and not each of its series.
         with double_precision(), listening(stop.check):
-            for name, columns, doubts in zip(panel.names(), panel, panel.doubts, strict=True):
+            for name, (rows, later), doubts in zip(panel.names(), panel, panel.doubts, strict=True):
                 stop.check()
-                results.append(_fit_series(name, columns, doubts, job))
+                results.append(_fit_series(name, rows, later, doubts, job))
                 if time.monotonic() > end:
                     break
     except KeyboardInterrupt:
@@ -63,31 +76,53 @@ def fit_batch(panel: Panel, job: Job, stop: Stop) -> list[Result]:
     return results
 
 
-def _fit_series(name: str, columns: dict[str, pd.Series], doubts: tuple[str, ...], job: Job) -> Result:
+def _fit_series(
+    name: str, rows: pd.DataFrame, later: pd.DataFrame, doubts: tuple[str, ...], job: Job
+) -> Result:
     seed = int.from_bytes(hashlib.sha256(f"{job.settings.seed} {name}".encode()).digest()[:16], "little")
-    dates = pd.DatetimeIndex(columns.pop("time")) if "time" in columns else None
     try:
-        data = observe(
-            columns.pop("total"), **columns, signed=job.settings.signed, max_total=MAX_TOTAL, judged=True
-        )
-        # What one series seems to lack is judged against the whole table.
-        data = replace(data, time=dates, doubts=doubts)
+        data, predictor = _observed(rows, doubts, job)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
-        fit = infer(data, replace(job.settings, seed=seed), threads=False, first_look=FEWEST_DRAWS)
+        settings = replace(job.settings, seed=seed)
+        fit = infer(data, settings, {"predictor": predictor}, threads=False, first_look=FEWEST_DRAWS)
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
-        forecast = None if job.predict is None else Forecast(fit, job.predict)
-        forecasts = forecast_rows(forecast, job.prob, job.quantiles) if forecast else {}
+        names, values = quantities(draws), [describe_rates(draws, job.prob)]
+        if predictor.terms:
+            ratios = effects(fit, job.prob)[FIGURES]
+            names += [f"effect[{label}]" for label in ratios.index]
+            values.append(ratios.reindex(columns=COLUMNS).to_numpy())
+        steps: list[Step | None] = [None] * len(names)
+        told = [note.text for note in notes_on(fit) if note.warning is not None]
+        for step, forecast in forecasts(
+            fit, job.predict, job.horizon, _covariates(later) if job.rate else later
+        ):
+            found = forecast_rows(forecast, job.prob, job.quantiles)
+            names, steps = names + list(found), steps + [step] * len(found)
+            values.append(np.array(list(found.values())))
+            told += forecast_warnings(forecast)
     except InputError as error:
         return Result(f"error: {error}", ["rate"], np.full((1, len(COLUMNS)), np.nan))
-    told = [note.text for note in notes_on(fit) if note.warning is not None]
-    warnings = " ".join([*told, *(forecast_warnings(forecast) if forecast else ())])
+    warnings = " ".join(dict.fromkeys(told))
     status = (
         f"not converged: {warnings}" if not draws.converged else f"warning: {warnings}" if warnings else "ok"
     )
     return Result(
-        status,
-        [*quantities(draws), *forecasts],
-        np.vstack([describe_rates(draws, job.prob), *forecasts.values()]),
-        ", ".join(plainly_failed(fit)),
+        status, names, np.vstack(values), ", ".join(plainly_failed(fit)), steps if job.horizon else None
     )
+
+
+def _observed(rows: pd.DataFrame, doubts: tuple[str, ...], job: Job) -> tuple[Observations, Predictor]:
+    parts = map(rows.get, ("total", "exposure", "frequency", "censored"))
+    data = observe(*parts, signed=job.settings.signed, max_total=MAX_TOTAL, judged=True)
+    dated = "time" in rows and rows["time"].dtype.kind == "M"
+    # What one series seems to lack is judged against the whole table.
+    data = replace(data, time=pd.DatetimeIndex(rows["time"]) if dated else None, doubts=doubts)
+    return (data, Predictor()) if job.rate is None else with_rate(data, job.rate, _covariates(rows))
+
+
+def _covariates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Under their own names, and indexed by time or else by position, whatever other series lie between."""
+    kept = [name for name in rows if name == "exposure" or name.startswith(COVARIATE)]
+    index = pd.Index(rows["time"]) if "time" in rows else pd.RangeIndex(len(rows))
+    return pd.DataFrame({name.removeprefix(COVARIATE): rows[name].array for name in kept}, index)

@@ -143,6 +143,7 @@ def observe(
     max_rows: float = MAX_ROWS,
     name: str = "totals",
     judged: bool = False,
+    series: NDArray[np.int64] | None = None,
 ) -> Observations:
     """Check and compress the data of a fit or an estimator.
 
@@ -163,6 +164,8 @@ def observe(
         What messages call the totals.
     judged
         Whether these are columns of a table whose meaning is settled, so that only their values need a check.
+    series
+        A number from 0 for the group of each observed row, where a model tells apart rows of the same date.
 
     Examples
     --------
@@ -182,7 +185,11 @@ def observe(
     if exposure is not None:
         exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
     time, doubts = dated(
-        given.table, values, stated=exposure is not None or frequency is not None, total=given.total
+        given.table,
+        values,
+        stated=exposure is not None or frequency is not None,
+        series=series,
+        total=given.total,
     )
     data = replace(
         _compress(values, exposures, counts, flags),

@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bdd.data.dates.intake import numbers_periods
 from bdd.errors import InputError
 from bdd.law.tables import Floats
 from bdd.rates.formula import Call
 from bdd.rates.rows import Rows, checked_dates
 
-_USUAL_NAMES = ("date", "time")  # a formula may call the rows' own dates so
+USUAL_NAMES = ("date", "time")  # a formula may call the rows' own dates so
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Clock:
     """Dates count in days since 1970, by the clock on the wall in `zone`.
 
     Without a `column`, it reads the rows' own dates. Failing those it reads an index of rising numbers, or
-    counts the rows; new rows then follow the last fitted one, a `step` apart.
+    counts the rows; new rows then follow the last fitted one, a `step` apart. An index called "week" or the
+    like counts as a column.
     """
 
     column: str | None
@@ -34,7 +36,7 @@ class Clock:
     def learn(cls, call: Call, rows: Rows, dated: bool = False) -> Self:
         """The clock of a call. `dated` says that only dates will do."""
         name = call.column
-        if name and name not in rows and rows.time is not None and name in (rows.time.name, *_USUAL_NAMES):
+        if name and name not in rows and rows.time is not None and name in (rows.time.name, *USUAL_NAMES):
             name = None
         if name is None and rows.time is None:
             name = _numbered_index(rows)
@@ -64,7 +66,7 @@ class Clock:
         if self.column is not None:
             return rows.numbers(self.column)
         if rows.new:
-            return self.last + self.step * np.arange(1, len(rows) + 1)
+            return self.last + self.step * (rows.skipped + 1 + np.arange(len(rows)))
         index = rows.table.index
         return index.to_numpy(float) if _rises(index) else np.arange(len(rows), dtype=float)
 
@@ -90,7 +92,7 @@ def _rises(index: pd.Index) -> bool:
 
 def _numbered_index(rows: Rows) -> str | None:
     index = rows.table.index
-    return str(index.name) if index.name is not None and _rises(index) else None
+    return str(index.name) if index.dtype.kind in "iuf" and numbers_periods(index.name) else None
 
 
 def _dates(rows: Rows, name: str) -> pd.DatetimeIndex:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ import pandas as pd
 
 from bdd.data.dates import intake
 from bdd.data.observations import Observations
+from bdd.data.tables.frames import as_pandas
+from bdd.data.tables.names import names_order, role_of
 from bdd.errors import InputError
+from bdd.law.tables import Ints
 from bdd.rates.formula import columns_of, parse
 from bdd.rates.predictor import Predictor, learn
 from bdd.rates.rows import Rows, checked_dates
@@ -19,25 +23,62 @@ from bdd.rates.rows import Rows, checked_dates
 _TIMED = ("trend", "season", "weekday")
 
 
-def with_rate(
-    observed: Observations, formula: Any, totals: Any, data: Any = None
+def observe_with_rate(
+    observe: Callable[..., Observations], totals: Any, formula: Any, data: Any
 ) -> tuple[Observations, Predictor]:
-    """The observations with the dates and columns that `formula` uses, and what it learned from them."""
+    """As `with_rate`, from unchecked totals. What the formula explains raises no doubt about their table."""
     if formula is None:
         if data is not None:
             raise InputError(
                 "data holds the columns of a formula, but there is none. Pass rate too, or drop data."
             )
-        return observed, Predictor()
-    names = columns_of(formula)
-    for name in {"total", str(getattr(totals, "name", None))} & set(names):
+        return replace(
+            observe(totals), columns=None
+        ), Predictor()  # a saved fit must not carry unused columns
+    names, source = columns_of(formula), as_pandas(totals)
+    if data is None and isinstance(source, pd.DataFrame):
+        data, covariates = source, [name for name in source.select_dtypes("number") if str(name) in names]
+        totals = source.drop(
+            columns=[name for name in covariates if not (role_of(name) or names_order(name))]
+        )
+    observed = observe(totals)
+    for name in {"total", str(observed.labels.get("total"))} & set(names):
         raise InputError(
             f"rate names {name!r}, the totals themselves. They cannot explain their own rate: drop it."
         )
-    if data is None:
-        table = totals if isinstance(totals, pd.DataFrame) else rows_of(observed).table
-    else:
-        table = _aligned(as_table(data), observed.index, len(observed.row_cell))
+    table = None if data is None else _aligned(as_table(data), observed.index, len(observed.row_cell))
+    if table is not None and observed.doubts and (series := _series(table, names, observed.time)) is not None:
+        observed = observe(totals, series=series)
+    # `data` supplies only the formula's columns, but whoever put exposures there expects them to count.
+    unused = (
+        table is not None
+        and "exposure" in table
+        and "exposure" not in names
+        and (observed.exposure == 1).all()
+    )
+    if table is not None and unused and (table["exposure"] != 1).any(axis=None):
+        doubt = "data has a column 'exposure', which was not used. To use it, pass exposure=data['exposure']."
+        observed = replace(observed, doubts=(*observed.doubts, doubt))
+    return with_rate(observed, formula, table)
+
+
+def _series(table: pd.DataFrame, names: list[str], time: pd.DatetimeIndex | None) -> Ints | None:
+    """The coarsest grouping, by one or two of the formula's columns, in which no date is repeated."""
+    if time is None or time.is_unique:
+        return None
+    rows = Rows(table, np.ones(len(table), dtype=np.int64))
+    codes = [pd.factorize(rows.series(name))[0] for name in names if name in rows]
+    groupings = [*codes, *(pd.factorize(a * len(table) + b)[0] for a, b in combinations(codes, 2))]
+    date = pd.factorize(time)[0]
+    fitting = [g for g in groupings if 2 * g.max() < len(g) and pd.Index(g * len(table) + date).is_unique]
+    return min(fitting, key=np.max, default=None)
+
+
+def with_rate(
+    observed: Observations, formula: str, table: pd.DataFrame | None = None
+) -> tuple[Observations, Predictor]:
+    """The observations with the dates and columns that `formula` uses, and what it learned from them."""
+    table = rows_of(observed).table if table is None else table
     rows = replace(rows_of(observed), table=table)
     timed = [
         call for term in parse(formula) for call in term if call.function in _TIMED or call.column == "auto"
@@ -73,6 +114,7 @@ def new_rows(data: Any, predictor: Predictor, fitted: Observations) -> Rows:
 
 
 def as_table(data: Any) -> pd.DataFrame:
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
@@ -82,9 +124,6 @@ def as_table(data: Any) -> pd.DataFrame:
     try:
         if isinstance(data, Mapping):
             return pd.DataFrame(dict(data))
-        if hasattr(data, "columns"):
-            names = getattr(data, "column_names", data.columns)
-            return pd.DataFrame({name: np.asarray(data[name]) for name in names})
     except (TypeError, ValueError) as error:
         raise InputError(f"data cannot be read as a table: {error}. Pass columns of equal length.") from error
     raise InputError(f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of columns.")

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bdd.errors import InputError
+from bdd.law.tables import Floats
 from bdd.rates.auto import automatic
 from bdd.rates.clock import Clock
 from bdd.rates.collinear import refuse_collinear
-from bdd.rates.design import Design
+from bdd.rates.design import Block, Design
 from bdd.rates.formula import PLAIN, Call, Product, parse
 from bdd.rates.groups import Groups, Weekday
 from bdd.rates.regression import Regression
 from bdd.rates.rows import Rows
 from bdd.rates.season import Season
 from bdd.rates.smooth import Smooth
-from bdd.rates.term import MOST_COLUMNS, Term
+from bdd.rates.term import MOST_COLUMNS, Contrast, Term
 from bdd.rates.trend import Trend
 
 if TYPE_CHECKING:
@@ -47,6 +48,10 @@ class Predictor:
     noise: bool = False
 
     @property
+    def varies(self) -> bool:
+        return bool(self.terms) or self.noise
+
+    @property
     def formula(self) -> str:
         return " + ".join([term.name for term in self.terms] + ["noise()"] * self.noise) or "1"
 
@@ -55,9 +60,13 @@ class Predictor:
         return [label for term in self.terms for label in term.labels]
 
     @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        return tuple(block for term in self.terms for block in term.blocks())
+
+    @cached_property
     def learned(self) -> list[str]:
         """The names of the terms whose scale is learned, in the order of their draws."""
-        return [term.name for term in self.terms if any(block.learned for block in term.blocks())]
+        return [block.name for block in self.blocks if block.learned]
 
     @property
     def clock(self) -> Clock | None:
@@ -74,8 +83,19 @@ class Predictor:
 
         return hstack([csr_array((len(rows), 0)), *(term.matrix(rows) for term in self.terms)], format="csr")
 
-    def design(self, rows: Rows) -> Design:
-        return Design(self.matrix(rows), tuple(b for term in self.terms for b in term.blocks()), self.noise)
+    def effects(self, coefficients: Floats) -> list[Contrast]:
+        """From draws of shape (draws, columns)."""
+        return [found for term, own in self.placed() for found in term.contrasts(coefficients[:, own])]
+
+    def remarks(self, rows: Rows) -> tuple[str, ...]:
+        """The rules that new rows call upon, in case that is a slip."""
+        return tuple(remark for term in self.terms if rows.new for remark in term.remarks(rows))
+
+    def design(self, rows: Rows) -> Design | None:
+        """None for a steady rate."""
+        if not self.varies:
+            return None
+        return Design(self.matrix(rows), self.blocks, self.noise)
 
 
 def learn(formula: Any, rows: Rows) -> Predictor:

@@ -98,7 +98,7 @@ class Season(Term):
             return f"day {math.floor(place * _MONTH) + 1}"
         if self.clock.dated and not self.monthly and self.period in (1, 7):
             moment = pd.Timestamp(place, unit="D").round("min")
-            return f"{WEEKDAYS[moment.weekday()]} " * (self.period == 7) + f"{moment:%H:%M}"
+            return f"{WEEKDAYS[moment.day_of_week]} " * (self.period == 7) + f"{moment:%H:%M}"
         return f"{phase:.0%} through the cycle" if self.clock.dated else f"{place:.4g} in {self.period:g}"
 
 

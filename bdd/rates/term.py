@@ -60,7 +60,7 @@ class Term(ABC):
 
     @abstractmethod
     def blocks(self) -> tuple[Block, ...]:
-        """The prior of the columns. At most one block is learned."""
+        """The prior of the columns. At most one block is learned, and that has the name of the term."""
 
     @abstractmethod
     def contrasts(self, draws: Floats) -> list[Contrast]:

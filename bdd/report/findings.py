@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bdd.report.phrases import Finding, between, limits
+from bdd.report.rates import on_effects
 from bdd.report.sizes import clustering, usual_size
 from bdd.report.tables import Contents
 from bdd.results.checks import Checks
@@ -17,7 +18,7 @@ from bdd.wording import chance, listing, number, percent
 def findings(contents: Contents) -> list[Finding]:
     fit, prob = contents.fit, contents.prob
     if fit.data.totals[fit.data.informative].any():
-        found = [_rate(fit, prob), usual_size(fit, prob), clustering(fit, prob)]
+        found = [_rate(fit, prob), *on_effects(fit, prob), usual_size(fit, prob), clustering(fit, prob)]
     else:
         ceiling = np.quantile(fit.draws.variables["rate"], prob)
         detail = (
@@ -25,7 +26,7 @@ def findings(contents: Contents) -> list[Finding]:
             "ceiling depends on the prior. Nothing is known about the sizes."
         )
         found = [Finding("Every total is zero.", detail)]
-    return [*found, _forecast(fit, contents.forecast, prob)]
+    return found if contents.forecast is None else [*found, _forecast(fit, contents.forecast, prob)]
 
 
 def _unit(fit: Fit) -> str:
@@ -38,7 +39,7 @@ def _rate(fit: Fit, prob: float) -> Finding:
     rate, span = fit.draws.flat("rate"), fit.data.total_exposure
     lower, upper = limits(rate * span, prob)
     return Finding(
-        f"About {number(rate.mean())} events happen {_unit(fit)}",
+        f"About {number(rate.mean())} events happen {_unit(fit)}{' on average' * fit.predictor.varies}",
         f"({between(rate, prob)}). At that rate, data like these {fit.data.n:,} observations hold "
         f"{lower:,.0f} to {upper:,.0f} events on average.",
     )
@@ -47,6 +48,7 @@ def _rate(fit: Fit, prob: float) -> Finding:
 def _forecast(fit: Fit, forecast: Forecast, prob: float) -> Finding:
     plain = forecast.exposure == 1 and (fit.data.exposure == 1).all()
     subject = "the next total" if plain else f"a future total at exposure {forecast.exposure:.4g}"
+    subject += f" ({forecast.when})" if forecast.when else ""
     lower, upper = forecast.interval(prob)[0], _ceiling(forecast, (1 - prob) / 2)
     if upper is None:
         most = forecast.quantile((1 + prob) / 2)
@@ -67,7 +69,7 @@ def _forecast(fit: Fit, forecast: Forecast, prob: float) -> Finding:
         detail += (
             f" That holds if no event is larger than {fit.sizes.bins.last[-1]:,}, where the fit's sizes end."
         )
-    return Finding(f"{subject.capitalize()} will {claim}", detail)
+    return Finding(f"{subject[0].upper()}{subject[1:]} will {claim}", detail)
 
 
 def _ceiling(forecast: Forecast, risk: float) -> int | None:

@@ -16,16 +16,18 @@ import pandas as pd
 from bdd import wording
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
-from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
+from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS, Diagnostics
 from bdd.report.findings import better_prior, findings, on_checks
 from bdd.report.tables import Contents, as_csv
 from bdd.results.checks import shown_checks
+from bdd.results.effects import shown_effects
 from bdd.results.forecast import Forecast, open_from, quantile_text
 from bdd.results.notes import note_texts
 from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
+from bdd.results.plots.effects import draw_course, draw_effects, effects_height
 from bdd.results.plots.rates import draw_rates
 from bdd.results.record import Fit
-from bdd.results.summary import about_prior, quantities, shown_rates
+from bdd.results.summary import about_prior, monitored_names, shown_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +64,7 @@ def render(contents: Contents, title: str | None) -> str:
         tables=_as_text(contents, tables),
         downloads={name: _data_url("text/csv", as_csv(table)) for name, table in tables.items()},
         pictures=_pictures(contents),
-        diagnostics=_diagnostics(tables["summary"]),
+        diagnostics=_diagnostics(fit.draws.diagnostics),
     )
 
 
@@ -72,10 +74,13 @@ def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, p
         "summary": rates(tables["summary"]).rename(columns={"ess": "ESS", "r_hat": "R-hat"}),
         "jump_prob": wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1),
         "estimates": rates(tables["estimates"]),
-        "forecast": _shown_forecast(contents.forecast, tables["forecast"]),
         "checks": shown_checks(contents.checks),
         "about": tables["about"],
     }
+    if contents.forecast is not None:
+        shown["forecast"] = _shown_forecast(contents.forecast, tables["forecast"])
+    if "effects" in tables:
+        shown["effects"] = shown_effects(tables["effects"])
     if contents.priors is not None:
         loo = contents.priors.loo.drop(columns=["unreliable", "converged"]).round(1) + 0.0  # no "-0.0"
         shown["prior_loo"] = loo.map("{:,.1f}".format).rename(
@@ -104,33 +109,37 @@ def _shown_forecast(forecast: Forecast, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown, table.index).rename(index=wording.percent)
 
 
-def _diagnostics(summary: pd.DataFrame) -> str:
-    if summary["r_hat"].isna().any():
+def _diagnostics(found: Diagnostics) -> str:
+    if np.isnan(found.r_hat).any():
         return "There are too few draws to diagnose."
     return (
-        f"The largest R-hat is {summary['r_hat'].max():.3f} (it should be below {MAX_R_HAT}), and the "
-        f"smallest effective sample size is {summary['ess'].min():,.0f} (it should be at least {MIN_ESS})."
+        f"The largest R-hat is {found.r_hat.max():.3f} (it should be below {MAX_R_HAT}), and the "
+        f"smallest effective sample size is {found.ess.min():,.0f} (it should be at least {MIN_ESS})."
     )
 
 
 def _pictures(contents: Contents) -> dict[str, str]:
     fit, prob = contents.fit, contents.prob
-    slowest = quantities(fit.draws)[1 + np.argmin(fit.draws.diagnostics.ess[1:])]
+    slowest = monitored_names(fit)[1 + np.argmin(fit.draws.diagnostics.ess[1:])]
     pictures = {
         "nu": _picture(lambda ax: draw_rates(ax, fit, "nu", prob, None, True)),
         "jump_prob": _picture(lambda ax: draw_rates(ax, fit, "jump_prob", prob, None, False)),
-        "forecast": _picture(partial(contents.forecast.plot, prob=prob)),
         "rootogram": _picture(lambda ax: draw_rootogram(ax, fit, prob)),
         "trace": _picture(*(partial(draw_trace, fit=fit, quantity=name) for name in ("rate", slowest))),
     }
+    if contents.forecast is not None:
+        pictures["forecast"] = _picture(partial(contents.forecast.plot, prob=prob))
+    if fit.predictor.terms:
+        pictures["rate"] = _picture(partial(draw_course, fit=fit, prob=prob))
+        pictures["effects"] = _picture(partial(draw_effects, fit=fit, prob=prob), height=effects_height(fit))
     return pictures if contents.priors is None else pictures | {"priors": _picture(contents.priors.plot)}
 
 
-def _picture(*panels: Callable[[Axes], Any]) -> str:
+def _picture(*panels: Callable[[Axes], Any], height: float | None = None) -> str:
     """Drawn without pyplot, so that no window opens and no notebook shows it."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.6, 2.4 + 1.1 * len(panels)), layout="constrained")
+    figure = Figure(figsize=(6.6, height or 2.4 + 1.1 * len(panels)), layout="constrained")
     for draw, ax in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True):
         ax.spines[["top", "right"]].set_visible(False)
         draw(ax)

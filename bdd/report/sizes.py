@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from bdd.report.phrases import Finding, between, of_events
+from bdd.results.budget import spaced
 from bdd.results.censoring import hidden_events
 from bdd.results.checks.dispersion import dispersion
 from bdd.results.loo import loo
@@ -72,15 +73,18 @@ def clustering(fit: Fit, prob: float) -> Finding:
     if scatter is not None:
         p_text = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
         evidence = (
-            f"The variance is {number(scatter.ratio)} times the mean, where Poisson counts give 1 "
+            f"The variance{' about the fitted rates' * bool(fit.predictor.terms)} is "
+            f"{number(scatter.ratio)} times the mean, where Poisson counts give 1 "
             f"({p_text}). "
         )
     if lead > 0.5:
         evidence += f"Other sizes than 1 predict the totals better, by {lead:,.1f} in log probability. "
     evidence += f"Under this prior, other sizes make up {larger}."
     if lead > CLEAR_LEAD or p_value < _STRONG:
+        otherwise = " in ways that the formula's terms leave out" if fit.predictor.terms else ""
         return Finding(
-            "This is more than plain Poisson.", f"{evidence} A rate that varies would look the same."
+            "This is more than plain Poisson.",
+            f"{evidence} A rate that varies{otherwise} would look the same.",
         )
     if scatter is not None:
         most = chance(scatter.most_larger(prob))
@@ -107,7 +111,7 @@ def _only_ones(fit: Fit, prob: float) -> Finding:
 
 
 def _poisson_elpd(fit: Fit) -> float:
-    """The best log-likelihood with size 1 alone, less 1 for its rate (Akaike's estimate of the elpd)."""
+    """The best log-likelihood with size 1 alone, less its parameters (Akaike's estimate of the elpd)."""
     from scipy.optimize import minimize_scalar
     from scipy.special import gammainc, gammaln, xlogy
 
@@ -124,8 +128,11 @@ def _poisson_elpd(fit: Fit) -> float:
             terms[censored] = np.maximum(np.log(tails), terms[censored])
         return -float(frequency @ terms)
 
+    # Each row adds its information times the variance of its log relative rate, which is 0 in a steady fit.
+    drawn = np.atleast_2d(fit.rate.observed(spaced(len(fit.draws), 40), np.flatnonzero(seen)).exposure)
+    parameters = 1 + fit.draws.flat("rate").mean() * frequency @ (drawn.var(axis=0) / exposure)
     # Censored totals can only raise the rate above that of their lower bounds.
     least = math.log(frequency @ totals / (frequency @ exposure))
     if not censored.any():
-        return -loss(least) - 1
-    return -float(minimize_scalar(loss, bounds=(least, least + 5), options={"xatol": 1e-8}).fun) - 1
+        return -loss(least) - parameters
+    return -float(minimize_scalar(loss, bounds=(least, least + 5), options={"xatol": 1e-8}).fun) - parameters

@@ -15,8 +15,11 @@ from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
 from bdd.mcmc.diagnostics import diagnose
 from bdd.results.checks import Checks
-from bdd.results.forecast import Forecast
+from bdd.results.course import course
+from bdd.results.effects import effects
+from bdd.results.forecast import Forecast, predict
 from bdd.results.frequentist import compare_estimates
+from bdd.results.future import needs_data, period_exposure
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, under_priors
 from bdd.results.summary import COLUMNS, describe, summary
@@ -28,14 +31,16 @@ class Contents:
 
     fit: Fit
     prob: float
-    forecast: Forecast
+    forecast: Forecast | None  # None if the rate depends on columns whose future is unknown
     checks: Checks
     estimates: pd.DataFrame
     priors: PriorComparison | None
 
     @classmethod
     def of(cls, fit: Fit, prob: float, exposure: Any, sensitivity: bool, progressbar: bool) -> Contents:
-        forecast = Forecast(fit, fit.data.mean_exposure if exposure is None else exposure)
+        if exposure is None and not needs_data(fit.data, fit.predictor):
+            exposure = period_exposure(fit.data, fit.predictor)
+        forecast = None if exposure is None else predict(fit, exposure)
         priors = PriorComparison(under_priors(fit, None, progressbar), prob) if sensitivity else None
         return cls(fit, prob, forecast, Checks(fit), compare_estimates(fit, True, prob), priors)
 
@@ -44,18 +49,19 @@ class Contents:
         shares = draws.variables["jump_prob"]
         index = pd.Index([f"jump_prob[{label}]" for label in draws.sizes.labels], name="quantity")
         about = _about_data(fit) | _about_fit(fit)
-        about |= {
-            "interval probability": f"{self.prob:.10g}",
-            "forecast exposure": f"{self.forecast.exposure:g}",
-        }
+        about["interval probability"] = f"{self.prob:.10g}"
+        if self.forecast is not None:
+            about["forecast exposure"] = f"{self.forecast.exposure:g}"
         tables = {
             "summary": summary(fit, self.prob),
             "jump_prob": pd.DataFrame(describe(shares, diagnose(shares), self.prob), index, list(COLUMNS)),
             "estimates": self.estimates,
-            "forecast": self.forecast.summary(),
+            **({} if self.forecast is None else {"forecast": self.forecast.summary()}),
             "checks": self.checks.table,
             "about": pd.Series(about).rename_axis("item").to_frame("value"),
         }
+        if fit.predictor.terms:
+            tables |= {"effects": effects(fit, self.prob), "rate": course(fit, self.prob).table}
         if self.priors is not None:
             intervals = self.priors.intervals
             by_prior = {name: intervals[name] for name in self.priors.posteriors}
@@ -100,6 +106,7 @@ def _about_fit(fit: Fit) -> dict[str, str]:
     }
     options = [f"{name}={value}" for name, value in given.items() if value is not None]
     prior = "'auto'" if draws.mixture else f"bdd.priors.{settings.prior!r}"
+    options += [f"rate={fit.predictor.formula!r}"] * fit.predictor.varies
     options += [f"prior={prior}", f"kernel={settings.kernel!r}", f"chains={chains}"]
     start = draws.start
     if settings.init is not None:
@@ -120,7 +127,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark, without which Excel garbles names. No text reads as a formula."""
     flat = table.reset_index()
     for name in flat.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]]:
-        flat[name] = flat[name].map(_inert)
+        flat[name] = flat[name].map(str).map(_inert)
     return flat.rename(columns=_inert).to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 
 

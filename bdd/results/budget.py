@@ -46,3 +46,14 @@ def probability_cost(totals: Ints, exposure: Floats, nu: Floats, sizes: Sizes, *
     if not (sizes.signed or tails):  # one table may then serve all exposures
         recursions = min(recursions, (length.max() + 10) ** 3 + float(np.abs(totals).sum()))
     return lookups + recursions
+
+
+def counting_cost(totals: Ints, mean: Floats, noise: Floats | None, sizes: Sizes, *, tails: bool) -> float:
+    """The same where each cell has a law of its own, with this mean number of events."""
+    dispersion = 0.0 if noise is None else float(np.mean(noise**2))
+    terms = 12 + mean + 8 * np.sqrt(mean) + 32 * dispersion * mean
+    if not (tails or sizes.signed):
+        terms = np.minimum(terms, totals + 1)
+    length = np.abs(totals).max() + (terms.max() * len(sizes.jumps) if sizes.signed else 0)
+    pieces = len(sizes.jumps) if sizes.signed else len(sizes) + 10
+    return float(100 * len(totals) + 25 * terms.sum() + 1.5 * terms.max() * length * pieces)

@@ -14,6 +14,7 @@ from bdd.errors import InputError, standard_errstate
 from bdd.law.tables import Floats
 from bdd.results.budget import BUDGET, subset_note
 from bdd.results.censoring import hidden_events
+from bdd.results.future import Future, continued, given
 from bdd.results.plots.forecast import draw_forecast
 from bdd.results.record import Fit
 
@@ -35,6 +36,8 @@ class Forecast:
     ----------
     exposure
         The exposure behind the future total.
+    when
+        The dates or rows that it covers, in words; empty if the rate is steady.
     mean, sd
         Of the total.
     draws
@@ -43,12 +46,13 @@ class Forecast:
         Says if that is not all of them, and from where on censored data do not bound the tail.
     """
 
-    def __init__(self, fit: Fit, exposure: Any) -> None:
+    def __init__(self, fit: Fit, future: Future) -> None:
         self._sizes, self._labels = fit.sizes, fit.labels
-        self.exposure, counts = fit.rate.ahead(exposure)
+        self.exposure, self.when, counts = future.total, future.when, fit.rate.ahead(future)
+        self._remarks = fit.predictor.remarks(future.rows)
         self._low, self._mass, self._counts = fit.sizes.table(counts)
         self.draws = len(self._counts.draws)
-        self.notes = subset_note(self.draws, len(fit.draws))
+        self.notes = self._remarks + subset_note(self.draws, len(fit.draws))
         self._limit, self._hidden = math.inf, 0.0
         if hidden := hidden_events(fit):
             self._limit, self._hidden = hidden.limit, float(-np.expm1(-hidden.share * counts.mean).mean())
@@ -144,6 +148,12 @@ class Forecast:
         return wording.as_html(forecast_headline(self), self.summary().round(4), self.notes)
 
 
+def predict(fit: Fit, exposure: Any, data: Any = None) -> Forecast:
+    if data is None:
+        return Forecast(fit, continued(fit.data, fit.predictor, exposure))
+    return Forecast(fit, given(fit.data, fit.predictor, fit.labels, data, exposure))
+
+
 def sf_bound(forecast: Forecast, total: Any) -> Any:
     """The most that the chance of more than `total` can be, whatever the sizes that censoring hides."""
     sf, reaching = forecast.sf(total), forecast.sf(forecast._limit - 1)
@@ -156,7 +166,7 @@ def open_from(forecast: Forecast) -> int | None:
 
 
 def forecast_warnings(forecast: Forecast) -> tuple[str, ...]:
-    return () if open_from(forecast) is None else forecast.notes[-1:]
+    return forecast._remarks + (() if open_from(forecast) is None else forecast.notes[-1:])
 
 
 def _censoring_note(limit: int, hidden: float) -> str:
@@ -176,9 +186,10 @@ def quantile_text(forecast: Forecast, total: int) -> str:
 
 def forecast_headline(forecast: Forecast, prob: float = 0.95) -> str:
     low, high = forecast.interval(prob)
+    when = f" ({forecast.when})" if forecast.when else ""
     moments = f"mean {wording.number(forecast.mean)}, sd {wording.number(forecast.sd)}"
     return (
-        f"Forecast of the total at exposure {forecast.exposure:g}: {moments}"
+        f"Forecast of the total at exposure {forecast.exposure:g}{when}: {moments}"
         f"{'' if open_from(forecast) is None else ' if censoring hides nothing large'}, "
         f"{wording.percent(prob)} interval {low:,} to {quantile_text(forecast, high)}"
     )

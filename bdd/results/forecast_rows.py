@@ -15,13 +15,15 @@ from bdd.results.forecast import Forecast
 from bdd.results.summary import COLUMNS
 
 
-def checked_forecast(predict: Any, quantiles: Any) -> tuple[float | None, tuple[float, ...]]:
+def checked_forecast(
+    predict: Any, quantiles: Any, horizon: int | None = None
+) -> tuple[float | None, tuple[float, ...]]:
     given = column("quantiles", np.ravel(quantiles)).values if np.size(quantiles) else np.zeros(0)
     levels = tuple(probability(level, "quantiles") for level in given)
     if predict is None:
-        if levels:
+        if levels and horizon is None:
             raise InputError("quantiles describe a forecast. Pass its exposure too, such as predict=1.")
-        return None, ()
+        return None, levels
     wanted = "the exposure to forecast for, such as 1"
     return number("predict", 1 if predict is True else predict, above=0, wanted=wanted), levels
 

@@ -65,7 +65,9 @@ def _applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[l
 def chosen_estimates(fit: Fit, estimates: Any) -> tuple[list[JumpEstimate], list[str]]:
     """The estimates that a user's argument stands for, and a sentence for each that does not apply."""
     if estimates is True or (isinstance(estimates, str) and estimates == "best"):
-        return _applicable(fit.data, fit.sizes.bins, best_only=estimates is not True)
+        found, notes = _applicable(fit.rate.levelled, fit.sizes.bins, best_only=estimates is not True)
+        known = "The estimators take each row's fitted relative rate for a known factor of its exposure."
+        return found, [known] * bool(found and fit.predictor.terms) + notes
     if estimates is False or estimates is None:
         return [], []
     listed = list(estimates) if isinstance(estimates, Iterable) else [estimates]

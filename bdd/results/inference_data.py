@@ -9,19 +9,19 @@ import numpy as np
 from bdd._version import __version__
 from bdd.data.observations import Observations
 from bdd.errors import InputError
-from bdd.law.sizes import Sizes
 from bdd.results.record import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MAX_POINTWISE = 2**27  # draws * observations: one gigabyte
+DERIVED = "log_ratio"
 
 
 def groups(fit: Fit, written_out: bool = False) -> dict[str, xr.Dataset]:
     """The posterior, the sampler's statistics and the data."""
     drawn = {
-        "posterior": by_size(fit.draws.variables, fit.sizes.bins),
+        "posterior": parameters(fit.draws.variables, fit),
         "sample_stats": by_draw(fit.draws.stats),
     }
     return drawn | data_groups(fit.data, written_out)
@@ -47,11 +47,23 @@ def data_groups(data: Observations, written_out: bool) -> dict[str, xr.Dataset]:
     return {"observed_data": rows}
 
 
-def by_size(arrays: dict[str, Any], sizes: Sizes) -> xr.Dataset:
+def parameters(arrays: dict[str, Any], fit: Fit) -> xr.Dataset:
+    """Label draws by size. A varying rate has dimensions of its own, and gains its effects as `DERIVED`."""
+    sizes, predictor = fit.sizes.bins, fit.predictor
     coords: dict[str, Any] = {"jump": sizes.first}
     if sizes.pooled.any():
         coords |= {"jump_last": ("jump", sizes.last), "jump_mean": ("jump", sizes.mean)}
-    return by_draw(arrays, "jump").assign_coords(coords)
+    dataset = by_draw({name: x for name, x in arrays.items() if name not in ("coefficient", "scale")}, "jump")
+    if predictor.terms:
+        values = arrays["coefficient"]
+        effects = predictor.effects(values.reshape(-1, values.shape[-1]))
+        ratios = np.transpose([effect.log_ratio for effect in effects]).reshape(*values.shape[:2], -1)
+        dataset["coefficient"] = ("chain", "draw", "column"), values
+        dataset[DERIVED] = ("chain", "draw", "effect"), ratios
+        coords |= {"column": predictor.labels, "effect": [effect.label for effect in effects]}
+    if predictor.learned:
+        dataset["scale"], coords["term"] = (("chain", "draw", "term"), arrays["scale"]), predictor.learned
+    return dataset.assign_coords(coords)
 
 
 def by_observation(fit: Fit, values: Any) -> xr.Dataset:

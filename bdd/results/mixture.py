@@ -18,6 +18,7 @@ from bdd.mcmc.sampling import Draws, Mixture, monitored, sample, sample_in_round
 from bdd.mcmc.settings import Settings
 from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
+from bdd.rates.covariates import rows_of
 from bdd.results.budget import spaced
 from bdd.results.predictions import size_prior_terms
 from bdd.results.record import Fit
@@ -32,6 +33,8 @@ def infer(
     def record(settings: Settings, draws: Draws) -> Fit:
         return Fit(data, settings, draws, **known or {})
 
+    if known and "predictor" in known:
+        options["design"] = known["predictor"].design(rows_of(data))
     if not isinstance(settings.prior, Auto):
         return record(settings, sample(data, settings, **options))
     with ExitStack() as stack:

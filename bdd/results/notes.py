@@ -13,7 +13,7 @@ from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from bdd.mcmc.sampling import Draws
 from bdd.priors.auto import Auto
 from bdd.results.record import Fit, remembered
-from bdd.results.summary import quantities
+from bdd.results.summary import monitored_names
 from bdd.results.weights import FEW, telling
 
 _TRUNCATION_LIMIT = 1e-4
@@ -28,7 +28,7 @@ class Note(NamedTuple):
 def notes_on(fit: Fit) -> list[Note]:
     return [
         *map(Note, fit.data.doubts),
-        *_convergence(fit.draws),
+        *_convergence(fit),
         *map(Note, piled_at_cap(fit)),
         *_identification(fit),
         *_weights(fit),
@@ -42,9 +42,10 @@ def note_texts(fit: Fit) -> tuple[str, ...]:
     return tuple(note.text for note in notes_on(fit))
 
 
-def _convergence(draws: Draws) -> Iterator[Note]:
+def _convergence(fit: Fit) -> Iterator[Note]:
+    draws = fit.draws
     chains, length = draws.variables["rate"].shape
-    found, names = draws.diagnostics, quantities(draws)
+    found, names = draws.diagnostics, monitored_names(fit)
     if chains == 1:
         yield Note(
             "With one chain, R-hat compares only its two halves. Run four to be sure of convergence.", None
@@ -126,6 +127,8 @@ def _excess_spread(fit: Fit) -> float:
     if data.censored.any():
         return 0.0
     mean, variance, fourth = (fit.rate.exposure * (events * fit.sizes.moment(k)).mean() for k in (1, 2, 4))
+    if fit.predictor.noise:
+        variance = variance + mean**2 * np.mean(fit.draws.flat("noise") ** 2)
     excess = data.frequency @ ((data.totals - mean) ** 2 - variance)
     return float(excess / np.sqrt(data.frequency @ (fourth + 2 * variance**2)))
 

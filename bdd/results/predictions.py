@@ -10,8 +10,9 @@ from scipy.special import softmax
 from bdd.data.observations import Observations
 from bdd.law.tables import Floats, Ints
 from bdd.priors.auto import Auto
+from bdd.rates import prior
 from bdd.results import inference_data
-from bdd.results.inference_data import by_draw, by_size
+from bdd.results.inference_data import by_draw, parameters
 from bdd.results.record import Fit
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ def _prior(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
     log_nu, hyper = fit.settings.prior.draw(rng, fit.sizes.bins, len(fit.draws))
     nu = np.exp(log_nu) / fit.data.mean_exposure
     variables = {"nu": nu, "rate": nu.sum(axis=1), "jump_prob": softmax(log_nu, axis=1)} | hyper
-    return by_size({name: values[None] for name, values in variables.items()}, fit.sizes.bins)
+    variables |= prior.draw(fit.predictor, rng, len(nu))
+    return parameters({name: values[None] for name, values in variables.items()}, fit)
 
 
 def size_prior_terms(fit: Fit) -> dict[str, Floats]:
@@ -50,7 +52,8 @@ def size_prior_terms(fit: Fit) -> dict[str, Floats]:
 
 
 def _log_prior(fit: Fit) -> xr.Dataset:
-    terms = size_prior_terms(fit)
+    variables = {name: fit.draws.flat(name) for name in fit.draws.variables}
+    terms = size_prior_terms(fit) | prior.log_terms(fit.predictor, variables)
     return by_draw({name: term.reshape(fit.draws.variables["rate"].shape) for name, term in terms.items()})
 
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
-import numpy as np
-
 from bdd.data.observations import Observations
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints
 from bdd.mcmc.sampling import Draws
 from bdd.mcmc.settings import Settings
+from bdd.rates.predictor import Predictor
+from bdd.results.budget import spaced
 from bdd.results.labels import Labels, versions
 from bdd.results.rate_model import RateModel, SteadyRate
 from bdd.results.size_model import WholeSizes
+from bdd.results.varying import VaryingRate
 
 T = TypeVar("T")
 
@@ -29,11 +30,14 @@ class Fit:
     draws: Draws
     labels: Labels = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=versions)
+    predictor: Predictor = field(default_factory=Predictor)  # without terms, the rate is steady
     memory: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # see `remembered`
 
     @cached_property
     def rate(self) -> RateModel:
-        return SteadyRate(self.data, self.draws.flat("rate"))
+        if not self.predictor.varies:
+            return SteadyRate(self.data, self.draws.flat("rate"))
+        return VaryingRate(self.data, self.predictor, self.draws, self.settings.seed)
 
     @cached_property
     def sizes(self) -> WholeSizes:
@@ -47,7 +51,7 @@ class Fit:
 
     def likelihood_cost(self, cells: Ints | slice = slice(None)) -> float:
         """The work of `log_likelihood` for one draw."""
-        data, counts = self.rate.cells, self.rate.at(np.arange(len(self.draws)), self.rate.exposure[cells])
+        data, counts = self.rate.cells, self.rate.observed(spaced(len(self.draws), 8), cells)
         return self.sizes.cost(data.totals[cells], data.censored[cells], counts)
 
 

@@ -16,7 +16,10 @@ from bdd.law.sizes import Sizes
 from bdd.mcmc.diagnostics import Diagnostics, diagnose
 from bdd.mcmc.sampling import Draws, Mixture, monitored
 from bdd.mcmc.settings import PRIOR_CHOICES, Settings
-from bdd.results.inference_data import groups
+from bdd.rates.covariates import rows_of
+from bdd.rates.plain import from_plain, to_plain
+from bdd.rates.predictor import Predictor
+from bdd.results.inference_data import DERIVED, groups
 from bdd.results.netcdf import damaged, read_groups, write_groups
 from bdd.results.packing import Arrays, pack, unpack
 from bdd.results.record import Fit
@@ -55,6 +58,7 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
             "variables": {name: list(dataset.variables) for name, dataset in own.items()},
             "labels": fit.labels,
             "rows": rows,
+            "rate": to_plain(fit.predictor),
             "doubts": fit.data.doubts,
             "versions": fit.versions,
         },
@@ -98,6 +102,8 @@ def _unchanged(name: Any, original: xr.Dataset, kept: xr.Dataset) -> bool:
     if name not in kept.variables or (name in kept.coords) != (name in original.coords):
         return False
     was, now = original.variables[name], kept.variables[name]
+    if was.dtype.kind in "OU":
+        return was.dims == now.dims and was.values.tolist() == now.values.tolist()
     if (was.dims, was.shape, was.dtype) != (now.dims, now.shape, now.dtype):
         return False
     # A loaded fit holds exposures that differ only by rounding as one number.
@@ -109,6 +115,8 @@ def _digest(record: str, datasets: dict[str, xr.Dataset]) -> str:
     for group, names in json.loads(record)["variables"].items():
         for name in names:
             values = datasets[group][name].to_numpy()
+            if values.dtype.kind in "OU":  # labels, whose type depends on the reader
+                values = np.frombuffer(json.dumps(values.tolist()).encode(), np.uint8)
             digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
 
@@ -152,10 +160,17 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
     # The doubts are those about the input as it was passed, not about these bare arrays.
     data = dataclasses.replace(data, **rows, doubts=tuple(record.get("doubts", ())))
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
-    diagnostics = diagnose(monitored(arrays["posterior"]["nu"]))
+    arrays["posterior"].pop(DERIVED, None)
+    predictor = from_plain(record["rate"]) if "rate" in record else Predictor()
+    if (
+        predictor.terms
+        and predictor.matrix(rows_of(data)).shape[1] != arrays["posterior"]["coefficient"].shape[2]
+    ):
+        raise ValueError("its rate model does not match its draws")
+    diagnostics = diagnose(monitored(**arrays["posterior"]))
     draws = Draws(sizes, arrays["posterior"], arrays["sample_stats"], diagnostics, **record["run"])
     if mixed := record.get("mixture"):
         mixture = Mixture(mixed["weights"], mixed["unreliable"], tuple(mixed["unconverged"]))
         diagnostics = Diagnostics(*np.array(mixed["diagnostics"], float))
         draws = dataclasses.replace(draws, diagnostics=diagnostics, mixture=mixture)
-    return Fit(data, settings, draws, record["labels"], record["versions"])
+    return Fit(data, settings, draws, record["labels"], record["versions"], predictor)

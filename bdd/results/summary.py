@@ -27,7 +27,20 @@ def quantities(draws: Draws) -> list[str]:
 
 def describe_rates(draws: Draws, prob: float) -> Floats:
     """`COLUMNS` for each of `quantities`."""
-    return describe(monitored(draws.variables["nu"]), draws.diagnostics, prob)
+    rates = monitored(draws.variables["nu"])
+    return describe(rates, Diagnostics(*(x[: rates.shape[-1]] for x in draws.diagnostics)), prob)
+
+
+def monitored_names(fit: Fit) -> list[str]:
+    """Of all that must converge, in the order of the diagnostics."""
+    predictor = fit.predictor
+    scales = [f"scale[{name}]" for name in predictor.learned]
+    return [
+        *quantities(fit.draws),
+        *(f"coefficient[{name}]" for name in predictor.labels),
+        *scales,
+        *["noise"] * predictor.noise,
+    ]
 
 
 def summary(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
@@ -37,8 +50,9 @@ def summary(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
 
 def headline(fit: Fit, prob: float = 0.95) -> str:
     chains, draws = fit.draws.variables["rate"].shape
+    rate = f"rate {fit.predictor.formula}, " * fit.predictor.varies
     return (
-        f"Posterior from {fit.data.n:,} observations, {fit.settings.prior.name} prior, "
+        f"Posterior from {fit.data.n:,} observations, {rate}{fit.settings.prior.name} prior, "
         f"{chains} x {draws:,} draws, {'converged' if fit.draws.converged else 'NOT CONVERGED'}; "
         f"{wording.percent(prob)} intervals"
     )

@@ -149,7 +149,8 @@ def test_splitting_loses_no_total(rows):
     panel = split(frame, "key", "total")
     panel = panel.take(np.arange(len(panel))[::-1])
     found = {
-        key: columns["total"].dropna().tolist() for key, columns in zip(panel.keys["key"], panel, strict=True)
+        key: columns["total"].dropna().tolist()
+        for key, (columns, _) in zip(panel.keys["key"], panel, strict=True)
     }
     assert found == {key: [z for k, z in rows if k == key and z is not None] for key, _ in rows}
 

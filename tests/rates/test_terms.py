@@ -1,6 +1,7 @@
 """Formulas and the designs that they make. Nothing here samples."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from bdd import InputError
 from bdd.data.observations import observe
-from bdd.rates.covariates import new_rows, rows_of, with_rate
+from bdd.rates.covariates import new_rows, observe_with_rate, rows_of
 from bdd.rates.formula import parse
 from bdd.rates.plain import from_plain, to_plain
 
@@ -31,7 +32,7 @@ EVERY_TERM = (
 
 
 def learned(formula, table=TABLE, **options):
-    return with_rate(observe(np.zeros(len(table), int), **options), formula, None, table)
+    return observe_with_rate(partial(observe, **options), np.zeros(len(table), int), formula, table)
 
 
 def design(formula, table=TABLE):
@@ -222,11 +223,24 @@ def test_json_of_another_shape_is_refused(damage):
 
 def test_data_are_matched_to_totals_by_label():
     totals = pd.Series(np.arange(730) % 3, index=TABLE.index)[::-2]
-    data, _ = with_rate(observe(totals), "x", totals, TABLE)
+    data, _ = observe_with_rate(observe, totals, "x", TABLE)
     np.testing.assert_array_equal(data.columns.x, TABLE.x[::-2])
     with pytest.raises(InputError, match="different indexes"):
-        with_rate(observe(totals), "x", totals, TABLE[:365].set_index("date"))
+        observe_with_rate(observe, totals, "x", TABLE[:365].set_index("date"))
     with pytest.raises(InputError, match="730 rows, but totals has 3"):
-        with_rate(observe([1, 2, 3]), "x", None, TABLE)
+        observe_with_rate(observe, [1, 2, 3], "x", TABLE)
     with pytest.raises(InputError, match="Pass rate too"):
-        with_rate(observe(totals), None, totals, TABLE)
+        observe_with_rate(observe, totals, None, TABLE)
+
+
+def test_what_the_formula_explains_raises_no_doubt():
+    panel = pd.concat([TABLE.assign(shop=shop) for shop in "ab"], ignore_index=True)[["date", "shop"]]
+    panel = panel.assign(dose=RNG.random(1460), total=RNG.poisson(1, 1460))
+    assert "as in a log of events" in observe(panel).doubts[0]
+    assert observe_with_rate(observe, panel, "auto + dose + (1 | shop)", None)[0].doubts == ()
+    assert (
+        "no row"
+        in observe_with_rate(observe, panel.drop(index=range(5, 300, 3)), "dose + shop", None)[0].doubts[0]
+    )
+    data, _ = observe_with_rate(observe, panel["total"], "dose", panel.assign(exposure=2))
+    assert "'exposure', which was not used" in data.doubts[0]

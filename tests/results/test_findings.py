@@ -12,14 +12,14 @@ import bdd
 from bdd.law.sizes import Sizes
 from bdd.report.findings import better_prior, findings, on_checks
 from bdd.report.tables import Contents
-from bdd.results.forecast import Forecast
+from bdd.results.forecast import predict
 from bdd.results.sensitivity import PriorComparison
 
 TAPERING = (5 / 6) ** np.arange(1, 91) / np.arange(1, 91)
 
 
 def said(posterior, exposure=1, prob=0.95):
-    contents = Contents(posterior._fit, prob, Forecast(posterior._fit, exposure), None, None, None)
+    contents = Contents(posterior._fit, prob, predict(posterior._fit, exposure), None, None, None)
     return " ".join(" ".join(finding) for finding in findings(contents))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, ndtri
 
 from bdd.law.tables import Floats, Ints
+from bdd.results.budget import spaced
 from bdd.results.record import Fit, remembered
 
 # With few rows, or few pairs of events that share a row, the scatter takes few values and no curve fits it.
@@ -80,7 +81,9 @@ def dispersion(fit: Fit) -> Dispersion | None:
     data = fit.rate.cells
     seen = data.informative
     totals, frequency = data.totals[seen].astype(float), data.frequency[seen]
-    share = fit.rate.exposure[seen] / (frequency @ fit.rate.exposure[seen])
+    # The scatter about one draw of a varying rate has the null law; that about its mean would be too small.
+    exposure = fit.rate.observed(spaced(len(fit.draws), 1), np.flatnonzero(seen)).exposure.ravel()
+    share = exposure / (frequency @ exposure)
     if data.censored[seen].any() or abs(frequency @ totals) < 2 or frequency @ share**2 > 1 - 1e-9:
         return None
     return Dispersion(totals, share, frequency, fit.settings.seed)

@@ -26,11 +26,15 @@ def checked_axes(ax: Any) -> Axes:
 
 
 def name_of(labels: Labels, role: str) -> str:
-    """The user's name for a column, shortened to fit. Empty if the font would draw it as boxes."""
+    return drawable(labels.get(role, ""))
+
+
+def drawable(name: str, longest: int = _LONGEST_NAME) -> str:
+    """A user's name for something, shortened to fit. Empty if the font would draw it as boxes."""
     from matplotlib import font_manager, rcParams
 
-    name = " ".join(labels.get(role, "").split())
-    name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+    name = " ".join(name.split())
+    name = name if len(name) <= longest else f"{name[: longest - 3]}..."
     if name.isascii():
         return name if name.isprintable() else ""
     families = (font_manager.FontProperties(family=[family]) for family in rcParams["font.family"])

@@ -13,7 +13,7 @@ from bdd.mcmc.sampling import monitored
 from bdd.results.checks.frequencies import tabulate
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, titled, whole_ticks
 from bdd.results.record import Fit
-from bdd.results.summary import quantities
+from bdd.results.summary import monitored_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,11 +46,11 @@ def draw_rootogram(ax: Any, fit: Fit, prob: float) -> Axes:
 
 
 def draw_trace(ax: Any, fit: Fit, quantity: str) -> Axes:
-    names = quantities(fit.draws)
+    names = monitored_names(fit)
     if not isinstance(quantity, str) or quantity not in names:
         raise InputError(f"quantity={quantity!r:.60} is not known. The fit has {wording.listing(names, 4)}.")
     ax = checked_axes(ax)
-    chains = monitored(fit.draws.variables["nu"])[..., names.index(quantity)]
+    chains = monitored(**fit.draws.variables)[..., names.index(quantity)]
     for k, (chain, colour) in enumerate(zip(chains, cycle(style.PALETTE))):
         label = f"chain {k + 1}" if k < len(style.PALETTE) else None
         ax.plot(chain, "-" if len(chain) > 1 else "o", color=colour, linewidth=0.5, alpha=0.75, label=label)
