@@ -212,7 +212,10 @@ def test_rows_that_share_a_date_are_one_period(with_draws):
     days = np.tile(np.arange(140), 5)
     totals = bdd.simulate(NU, np.where(days % 7, 0.7, 2.8), 1)
     checks = dated(with_draws(NU, Sizes.up_to(3), totals), days.astype("M8[D]")).check()
-    assert "7 dates apart" in checks.table.loc["serial dependence", "finding"]
+    assert "above the fit on Thursdays" in checks.table.loc["serial dependence", "finding"]
+    totals = bdd.simulate(NU, np.where(days % 5, 0.7, 2.8), 1)
+    checks = dated(with_draws(NU, Sizes.up_to(3), totals), days.astype("M8[D]")).check()
+    assert re.search("(5|10) dates apart", checks.table.loc["serial dependence", "finding"])
 
 
 def test_a_check_that_cannot_see_does_not_pass(with_draws):

@@ -6,11 +6,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from bdd.data.observations import MAX_ROWS, Observations
 from bdd.law.tables import Floats, Ints
-from bdd.results.budget import spaced
+from bdd.results.checks.cycles import Cycle, cycles
 from bdd.results.record import Fit
 
 FEWEST_ROWS = 10
@@ -22,7 +23,11 @@ class Order(NamedTuple):
 
     cells: np.ndarray
     period: Ints  # counts from 0, and repeats where observations share a date
-    dated: bool
+    dates: pd.DatetimeIndex | None  # of each period
+
+    @property
+    def dated(self) -> bool:
+        return self.dates is not None
 
 
 class Pattern(NamedTuple):
@@ -32,6 +37,7 @@ class Pattern(NamedTuple):
     se: float
     least_p: float  # what these values would give in the order that shows the pattern most
     lag: int = 0
+    cycle: Cycle | None = None  # if that is clearer than any lag
 
 
 def in_order(data: Observations) -> Order | str:
@@ -48,11 +54,12 @@ def in_order(data: Observations) -> Order | str:
         return f"Fewer than {FEWEST_ROWS} rows cannot show it."
     if not np.ptp(data.totals[cells]):
         return "All totals are equal."
-    if time is None or not dated:
-        return _why_sorted(data, cells) or Order(cells, period, dated)
-    period = np.unique(np.repeat(time, repeats)[seen], return_inverse=True)[1]
+    if data.time is None or time is None or not dated:
+        return _why_sorted(data, cells) or Order(cells, period, None)
+    row = np.repeat(np.arange(len(time)), repeats)[seen]
+    _, first, period = np.unique(time[row], return_index=True, return_inverse=True)
     by_date = np.argsort(period, kind="stable")
-    return Order(cells[by_date], period[by_date], dated)
+    return Order(cells[by_date], period[by_date], data.time[row[first]])
 
 
 def _why_sorted(data: Observations, cells: np.ndarray) -> str | None:
@@ -68,13 +75,13 @@ def _why_sorted(data: Observations, cells: np.ndarray) -> str | None:
     return None
 
 
-def residuals(fit: Fit, order: Order) -> dict[str, Floats]:
+def residuals(fit: Fit, order: Order, draw: int) -> dict[str, Floats]:
     """Centred series in which the model leaves no pattern.
 
     A row's residual is the middle of its step in the distribution function of one posterior draw. That
     allows for its exposure and censoring, and one huge jump cannot dominate.
     """
-    data, counts = fit.rate.cells, fit.rate.observed(spaced(len(fit.draws), 1), slice(None))
+    data, counts = fit.rate.cells, fit.rate.observed(np.array([draw]), slice(None))
 
     def chance(totals: Ints, or_more: Any = True) -> Floats:
         with np.errstate(under="ignore"):
@@ -112,7 +119,10 @@ def trend(name: str, series: Floats, order: Order) -> Pattern:
 
 
 def serial(name: str, series: Floats, order: Order) -> Pattern:
-    """The stronger of two tests, at twice its p-value: neighbours alone, and all short lags together."""
+    """The stronger of two tests, at twice its p-value: neighbours alone, and all short lags together.
+
+    With dates, the cycles of the calendar together count as much as those two.
+    """
     series = np.bincount(order.period, series) / np.sqrt(np.bincount(order.period))
     if len(series) < FEWEST_ROWS:
         return Pattern(1.0, name, 0.0, 1.0, 1.0)
@@ -126,10 +136,17 @@ def serial(name: str, series: Floats, order: Order) -> Pattern:
     p_value, found = test(series)
     clearest = int(np.abs(found[:, 0] / found[:, 1]).argmax())
     correlation, se = found[clearest]
-    return Pattern(p_value, name, correlation, se, test(np.sort(series))[0], lags[clearest])
+    pattern = Pattern(p_value, name, correlation, se, test(np.sort(series))[0], lags[clearest])
+    if order.dates is None or not (tested := list(cycles(series, order.dates))):
+        return pattern
+    chance = min(tested).p_value * len(tested)
+    return pattern._replace(p_value=2 * min(p_value, chance), cycle=min(tested) if chance < p_value else None)
 
 
 def strongest(patterns: list[Pattern]) -> Pattern:
     """The clearest of several patterns, with its p-value adjusted for the choice."""
-    best, least = min(patterns), min(min(pattern.least_p, pattern.p_value) for pattern in patterns)
+    best, least = (
+        min(patterns, key=lambda pattern: pattern.p_value),
+        min(min(pattern.least_p, pattern.p_value) for pattern in patterns),
+    )
     return best._replace(p_value=min(best.p_value * len(patterns), 1), least_p=least * len(patterns))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bdd import wording
+from bdd.results.budget import spaced
 from bdd.results.censoring import hidden_events
 from bdd.results.checks import order
 from bdd.results.checks.dispersion import dispersion
@@ -20,6 +21,7 @@ FALSE_ALARMS = 0.05
 # The threshold when all five tests run. A test that no arrangement of the data brings below it is blind.
 _STRICTEST = FALSE_ALARMS / 5
 _FEW_ZEROS = 5
+_DRAWS_OF_A_COURSE = 5
 _WORTH_TABULATING = 100  # observations; with fewer, their frequencies show little for what they cost
 
 
@@ -85,13 +87,16 @@ def _variance(fit: Fit) -> Outcome:
 
 def _order(fit: Fit) -> Iterator[Outcome]:
     rows = order.in_order(fit.rate.cells)
-    series = {} if isinstance(rows, str) else order.residuals(fit, rows)
+    # Under one draw a p-value is uniform. Draws of a varying rate differ, so the middle one of a few is told.
+    draws = spaced(len(fit.draws), _DRAWS_OF_A_COURSE if fit.predictor.terms else 1)
+    drawn = [] if isinstance(rows, str) else [order.residuals(fit, rows, draw) for draw in draws]
     for check, test, tell in ("trend", order.trend, _trend), ("serial dependence", order.serial, _serial):
-        if isinstance(rows, str) or not series:
+        if isinstance(rows, str) or not all(drawn):
             reason = rows if isinstance(rows, str) else "All totals are equally likely under the fit."
             yield Outcome(check, reason, "skipped")
             continue
-        found = order.strongest([test(name, values, rows) for name, values in series.items()])
+        each = [order.strongest([test(*item, rows) for item in series.items()]) for series in drawn]
+        found = sorted(each, key=lambda pattern: pattern.p_value)[len(each) // 2]
         if found.least_p >= _STRICTEST:
             yield Outcome(check, "There are too few periods, or too few events, for it to show.", "skipped")
         else:
@@ -120,17 +125,24 @@ def _serial(found: order.Pattern, row: str) -> tuple[str, str]:
         if found.correlation > 0
         else "Either the rate has a cycle, or jumps depend on each other, which no rate can mend."
     )
+    failed = f"The {found.of} {apart} depend on each other ({_correlation(found)}). {meaning}"
+    if found.cycle:
+        failed = (
+            f"The {found.of} depend on the {found.cycle.by}: they run above the fit {found.cycle.highest}, "
+            "and "
+            f"below it {found.cycle.lowest}. A cycle in the rate passes for larger jumps."
+        )
     return (
         "There is no clear sign that a total depends on those before it (the clearest: "
         f"{_correlation(found)}).",
-        f"The {found.of} {apart} depend on each other ({_correlation(found)}). {meaning}",
+        failed,
     )
 
 
 def _remedy(fit: Fit, dated: bool) -> str:
     if fit.sizes.bins.signed:
         return "Fit shorter stretches apart, or write a model with bdd.CompoundPoisson."
-    if "coefficient" in fit.draws.variables:
+    if fit.predictor.varies:
         return "Add a term for it to rate=, such as a trend, a cycle or a column that explains it."
     if dated:
         return "Let the rate vary, with rate='auto'."
