@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bdd.data.dates.intake import header_dates, inspect
 from bdd.data.dates.tally import Request
 from bdd.data.periods import checked_times, summed, time_column
+from bdd.data.tables.blanks import settle_blanks, unobserved_ends
 from bdd.errors import InputError
 
 COVARIATE = "rate: "
@@ -41,7 +42,9 @@ class Rows:
     notes: list[str] = field(default_factory=list)
 
 
-def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wide: list[Any]) -> Rows:
+def in_time(
+    rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wide: list[Any], blank: str | None
+) -> Rows:
     """Date the `rows`, which were taken from the `used` columns of `frame`, or from its `wide` ones."""
     stated = set(rows.values) & {"exposure", "frequency"}
     name: Any
@@ -65,8 +68,10 @@ def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wi
     total = "total" if "total" in table else None
     covariates = [key for key in rows.values if key.startswith(COVARIATE)]
     further = table[[key for key in covariates if key != f"{COVARIATE}{name}"]]
-    found = summed(table, label, total, "series", timing.request, dayfirst=timing.dayfirst, further=further)
-    notes, doubts = found.attrs["notes"], found.attrs["doubts"]
+    unobserved, about_blanks = _blanks(table, rows.owner, blank) if total else (None, [])
+    options: dict[str, Any] = {"dayfirst": timing.dayfirst, "further": further, "unobserved": unobserved}
+    found = summed(table, label, total, "series", timing.request, **options)
+    notes, doubts = found.attrs["notes"], [*about_blanks, *found.attrs["doubts"]]
     # A series with no row in the span stays, as an error.
     everyone = np.arange(rows.owner.max() + 1)
     if len(lost := np.setdiff1d(everyone, found["series"].unique())):
@@ -77,15 +82,25 @@ def in_time(rows: Rows, frame: pd.DataFrame, timing: Timing, used: list[Any], wi
     return Rows(values, found["series"].to_numpy(), dict.fromkeys(everyone.tolist(), doubts), notes)
 
 
+def _blanks(table: pd.DataFrame, owner: NDArray[np.int64], rule: str | None) -> tuple[Any, list[str]]:
+    """Settle the blank totals before they are summed. Returns the rows that were not observed, and doubts."""
+    empty = table["total"].isna().to_numpy()
+    if not empty.any():
+        return None, []
+    doubts = [str(doubt) for doubt in settle_blanks(table, owner, rule)[2]]
+    ends = unobserved_ends(owner, empty)
+    table["total"] = table["total"].mask(empty if rule else ends, 0).array
+    return empty if rule == "drop" else None if rule == "all-zero" else ends, doubts
+
+
 def _looked_over(rows: Rows, frame: pd.DataFrame, used: list[Any], wide: list[Any], doubting: bool) -> Rows:
     if wide:
-        time = header_dates(wide)
-        values = (
-            rows.values
-            if time is None
-            else rows.values.assign(time=time[np.tile(range(len(wide)), len(frame))])
-        )
-        return Rows(values, rows.owner)
+        time, counted = header_dates(wide)
+        if time is None or counted is None:
+            return rows
+        shared = counted.doubt("read", None) if doubting else []
+        values = rows.values.assign(time=time[np.tile(np.arange(len(wide)), len(frame))])
+        return Rows(values, rows.owner, dict.fromkeys(range(len(frame) if shared else 0), shared))
     totals = pd.to_numeric(rows.values["total"], errors="coerce").to_numpy(float, na_value=np.nan)
     name, time, counted = inspect(frame, totals if doubting else None, rows.owner, used)
     doubts = {} if counted is None else counted.doubts("fit_many", name)

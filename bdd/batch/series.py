@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.batch.periods import COVARIATE, Rows, Timing, in_time
+from bdd.data.dates.rows import is_about_rows
 from bdd.data.dates.table import uncounted
 from bdd.data.periods import named_column
 from bdd.data.tables.blanks import settle_blanks
@@ -109,7 +110,9 @@ def split(
     further = _covariates(frame, covariates, [*by, *_as_list(total)], wide)
     stated = optional | {f"{COVARIATE}{name}": key for name, key in further.items()}
     verdict = judge(frame, None if wide else total, stated, FIT_MANY, by=by, series=series, sums=rules.sums)
-    said = _by_series(verdict.doubts, series, [()] * len(first))
+    settled = timing.asked or timing.request.by_row
+    open_doubts = [doubt for doubt in verdict.doubts if not (settled and is_about_rows(doubt))]
+    said = _by_series(open_doubts, series, [()] * len(first))
     if verdict.kept is not None:
         frame, series = frame[verdict.kept], series[verdict.kept]
     chosen = {role: verdict.roles.get(role, name) for role, name in optional.items()}
@@ -122,7 +125,7 @@ def split(
         rows = _wide_rows(frame, periods, others, series)
     else:
         rows, shared = _long_rows(frame, by, total, others, series, timing)
-    dated = in_time(rows, frame, timing, [*by, *_as_list(total)], periods)
+    dated = in_time(rows, frame, timing, [*by, *_as_list(total)], periods, rules.blank)
     values, owner, about_blanks = settle_blanks(dated.values, dated.owner, rules.blank)
     said = _by_series([*shared, *about_blanks], owner, said)
     return Panel(

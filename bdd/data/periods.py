@@ -12,6 +12,7 @@ import pandas as pd
 from bdd.data.columns import Column, column
 from bdd.data.dates.intake import attached, date_columns
 from bdd.data.dates.period import ONE_DAY
+from bdd.data.dates.rows import is_about_rows
 from bdd.data.dates.stamps import Dates
 from bdd.data.dates.table import as_times, to_periods
 from bdd.data.dates.tally import Request
@@ -131,6 +132,7 @@ def summed(
     exposure: Any = None,
     dayfirst: bool | None = None,
     further: pd.DataFrame | None = None,
+    unobserved: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """`per_period` of a pandas table, without the warnings."""
     if not len(frame):
@@ -142,13 +144,13 @@ def summed(
     exposure = "exposure" if exposure is None and "exposure" in frame and total != "exposure" else exposure
     named = {role: key for role, key in (("total", total), ("exposure", exposure)) if key is not None}
     values = {role: _numbers(named_column(frame, role, key), key, bool(by)) for role, key in named.items()}
-    result = to_periods(dates, name, keys, values, request._replace(period=period), further)
+    result = to_periods(dates, name, keys, values, request._replace(period=period), further, unobserved)
     if total is None and "total" in frame:
         result.attrs["notes"].append("Counted the rows; total='total' would sum that column.")
     for kind in ("notes", "doubts"):
         # What the reader doubted about the dates is settled now.
         earlier = frame.attrs.get(kind) if isinstance(frame.attrs.get(kind), list) else []
-        result.attrs[kind][:0] = [text for text in earlier if "period='row'" not in str(text)]
+        result.attrs[kind][:0] = [text for text in earlier if not is_about_rows(text)]
     if isinstance(total, str) and total != "total":
         result.attrs["columns"] = {"total": total}
     return result

@@ -71,6 +71,8 @@ def increments(times: Any, values: Any, *, start: Any = None, unit: Any = ONE_DA
 
 def _clock(times: Any, start: Any, unit: Any, like: Column) -> tuple[Column, float | None, float]:
     """Times and start as numbers, with the amount of them that makes one unit of exposure."""
+    if hasattr(times, "to_numpy") and not isinstance(times, pd.Series | pd.Index):
+        times = np.asarray(times)  # from Arrow, Polars or xarray
     if np.ndim(times) != 1 or not _holds_dates(times):
         clock = column("times", times, like)
         origin = None if start is None else column("start", [start]).values[0]

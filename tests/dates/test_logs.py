@@ -99,6 +99,20 @@ def test_a_log_of_nothing_but_dates(top):
     assert read(top + LOG.to_csv(index=False, header=False), period="D")["total"].tolist() == list(UNITS)
 
 
+@pytest.mark.parametrize("by", [None, "shop"])
+def test_a_blank_that_was_not_observed_does_not_come_back_as_a_zero(by):
+    text = "shop,date,units\nA,2024-01-01,2\nA,2024-01-02,\nA,2024-01-04,\nA,2024-01-04,3\nA,2024-01-07,1\n"
+    assert read(text, by=by, period="D", blank="drop")["total"].tolist() == [2, 0, 3, 0, 0, 1]
+    assert read(text, by=by, period="W", blank="drop")["exposure"].tolist() == [pytest.approx(6 / 7)]
+    assert read(text, by=by, period="D", blank="zero")["total"].tolist() == [2, 0, 0, 3, 0, 0, 1]
+
+
+def test_a_series_that_starts_late_in_a_wide_table():
+    frame = read("part,2024-01,2024-02,2024-03,2024-04\nA,,0,1,2\nB,0,4,0,1\n", by="part", period="QS")
+    assert frame["total"].tolist() == [1, 2, 4, 1]
+    assert frame["exposure"].tolist() == pytest.approx([60 / 91, 30 / 91, 1, 30 / 91])
+
+
 def test_a_date_and_a_time_in_two_columns():
     log = pd.DataFrame({"Date": LOG["when"].dt.date, "Time": LOG["when"].dt.time})
     pd.testing.assert_frame_equal(

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import bdd
 from bdd.batch.periods import Timing
 from bdd.batch.series import split
 from bdd.data.dates.tally import Request
+from bdd.data.tables.panels import Rules
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 FULL = pd.DataFrame({"part": np.repeat(["a", "b", "c"], 40), "day": np.tile(DAYS, 3)})
@@ -56,10 +59,32 @@ def test_without_a_total_the_rows_are_counted():
 def test_the_headers_of_a_wide_table_are_its_dates():
     wide = FULL.pivot(index="part", columns="day", values="units")
     assert panel(wide, list(wide)).rows["time"].tolist() == FULL["day"].tolist()
+    assert "1 of the 40 days" in panel(wide, list(wide.columns.delete(5))).doubts[2][0]
     months = panel(wide, list(wide), period="MS").rows
     assert months["total"].tolist() == FULL.groupby(["part", FULL["day"].dt.month])["units"].sum().tolist()
 
 
 def test_a_series_without_a_row_in_its_span_is_not_lost():
     found = panel(SPARSE, time="day", start="first", end="2024-01-05")
-    assert [len(series["total"]) for series in found] == [5, 0, 5]
+    assert np.diff(found.edges).tolist() == [5, 1, 5]
+    assert np.isnan(found.rows["total"].iloc[5])
+
+
+@pytest.mark.parametrize(
+    ("blank", "totals"), [("drop", [0, 3, 0, 1]), ("zero", [0, 3, 0, 0, 1]), ("all-zero", [0, 0, 3, 0, 0, 1])]
+)
+def test_blanks_are_settled_before_the_rows_are_summed(blank, totals):
+    log = pd.DataFrame({"part": "a", "day": DAYS[[0, 2, 2, 4, 5]], "units": [None, 3, None, None, 1]})
+    assert split(log, "part", "units", Timing("day"), Rules(blank=blank)).rows["total"].tolist() == totals
+
+
+def test_holidays_of_a_table_that_lists_its_zeros_are_not_filled_in():
+    full = FULL.assign(day=np.tile(pd.bdate_range("2024-01-01", periods=40), 3))
+    listed = full[full["day"] != "2024-01-17"]
+    assert panel(listed, time="day").rows["total"].tolist() == listed["units"].tolist()
+
+
+def test_time_settles_the_doubt_of_the_reader():
+    frame = bdd.read(io.StringIO(SPARSE.to_csv(index=False)), by="part")
+    assert all(panel(frame, "total").doubts)
+    assert not any(panel(frame, "total", "day").doubts)

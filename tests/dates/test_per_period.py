@@ -171,7 +171,7 @@ def test_a_busy_log_that_begins_in_the_evening_has_a_short_first_day():
 def test_rows_outside_a_stated_span_are_counted_in_a_note():
     found = per_period(log("2024-01-01", "2024-01-03", "2024-01-09"), start="2024-01-02", end="2024-01-04")
     assert found["total"].tolist() == [0, 1, 0]
-    assert found.attrs["notes"] == ["Left out 2 rows before start= or after end=."]
+    assert found.attrs["notes"][0] == "Left out 2 rows before start= or after end=."
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,8 @@ def row_dates(name: str, dates: pd.Series) -> RowDates:
 def looks_dated(name: Any, cells: list[Any]) -> bool:
     """Whether a column with these first cells holds the dates on which the rows were observed."""
     name = str(name).replace("_", " ")
+    if any(isinstance(cell, pd.Period) for cell in cells):
+        return True
     texts = [text for cell in cells if not pd.isna(cell) and (text := str(cell).strip())]
     if _NOT_OBSERVED.search(name) or not texts:
         return False
@@ -132,10 +134,15 @@ def sole(found: list[Dates]) -> Dates | None:
     return found[0] if len(found) == 1 and not found[0].missing.any() else None
 
 
-def header_dates(headers: list[Any]) -> pd.DatetimeIndex | None:
-    """The dates that head the columns of a wide table, if they all are dates."""
-    dates = sole(readings(np.array(headers, object), "")) if looks_dated("period", headers) else None
-    return None if dates is None else dates.index()
+def header_dates(headers: list[Any]) -> tuple[pd.DatetimeIndex | None, Survey | None]:
+    """The dates that head the columns of a wide table, if they all are dates, and their survey.
+
+    A pivot table has no column for a period in which every series was zero.
+    """
+    dates = (
+        sole(readings(np.array(headers, object), "")) if looks_dated("period", headers[:_SAMPLE]) else None
+    )
+    return (None, None) if dates is None else (dates.index(), survey(dates, np.zeros(len(headers))))
 
 
 def attached(table: pd.DataFrame | pd.Series) -> pd.DatetimeIndex | None:

@@ -14,6 +14,7 @@ from bdd.data.dates.stamps import Dates, sorted_once
 from bdd.wording import count
 
 Way = Literal["fit", "fit_many", "read"]
+_OPENING = "Each row is taken for one period, but"
 _MOST_SLOTS = 5_000_000
 
 
@@ -54,7 +55,7 @@ class Survey:
             as_they_are = "pass exposure=1"
         else:
             summed = (
-                f"pass {f'time={time!r} and ' if way == 'fit_many' or self.numbered else ''}period={code!r}"
+                f"pass {f'time={time!r} and ' if (way == 'fit_many' or self.numbered) else ''}period={code!r}"
             )
             as_they_are = "pass period='row'"
         where = f" in {len(series):,} series" if len(series) > 1 else ""
@@ -63,15 +64,20 @@ class Survey:
         absent = f"{spanned - listed:,} of the {count(spanned, noun)} {span} {verb} no row"
         if rows > listed:
             return (
-                f"Each row is taken for one period, but {count(rows, 'row')}{where} fall in "
+                f"{_OPENING} {count(rows, 'row')}{where} fall in "
                 f"{count(listed, noun)}, as in a log of "
                 f"events{f', and {absent}' if spanned > listed else ''}. To sum each {noun} and count empty "
                 f"ones as zeros, {summed}. If each row is an observation of its own, {as_they_are}."
             )
         return (
-            f"Each row is taken for one period, but {absent}{where}. If those had a total of zero, the rate "
+            f"{_OPENING} {absent}{where}. If those had a total of zero, the rate "
             f"comes out too high: {summed}. If they were not observed, {as_they_are}."
         )
+
+
+def is_about_rows(doubt: object) -> bool:
+    """Whether this is a doubt of a `Survey`, which making periods of the rows settles."""
+    return str(doubt).startswith(_OPENING)
 
 
 def survey(dates: Dates, totals: NDArray[Any], series: Times | None = None) -> Survey:

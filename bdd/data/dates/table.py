@@ -24,7 +24,8 @@ def as_times(values: pd.Series, name: Any, period: Any, dayfirst: bool | None) -
     """A column that was named as the time, and the period in its terms. The caller refuses missing ones."""
     name, style = str(name), Style(dayfirst)
     if values.dtype.kind == "O":
-        cells = [text for cell in values.iloc[:100].dropna() if (text := str(cell).strip())]
+        first = values.iloc[:100].dropna()
+        cells = [text for cell in first if not isinstance(cell, pd.Period) and (text := str(cell).strip())]
         if cells and all(map(_PLAIN_NUMBER.fullmatch, cells)):
             values = pd.to_numeric(values.astype(object), errors="coerce")
     if values.dtype.kind in "iuf":
@@ -50,6 +51,7 @@ def to_periods(
     values: dict[str, np.ndarray],
     request: Request,
     further: pd.DataFrame | None = None,
+    unobserved: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """A row for each series and period, with ``attrs["notes"]`` and ``attrs["doubts"]``.
 
@@ -63,6 +65,8 @@ def to_periods(
         Any of ``total`` and ``exposure``, to be summed. Without the first, rows are counted.
     further : (rows, any)
         Columns to keep, where all rows of a period or of a series agree on them.
+    unobserved : (rows,) of bool
+        The rows that only say that their series was not observed then.
     """
     for clash in {"total", "exposure"} & {name, *keys} | {name} & set(keys):
         raise InputError(f"The result needs the name {clash!r} for another column. Rename this one.")
@@ -72,7 +76,12 @@ def to_periods(
         # Nothing tells the exposure of a period without a row.
         given = request.closed
         request = request._replace(closed=["absent", *np.atleast_1d([] if given is None else given)])
-    found = tally(dates, series, np.ones(len(series), bool) if totals is None else totals != 0, request)
+    filled = np.ones(len(series), bool) if totals is None else totals != 0
+    found = tally(dates, series, filled if unobserved is None else filled & ~unobserved, unobserved, request)
+    if empty := int((found.sum(None) == 0).sum()):
+        found.notes.append(
+            f"Counted {empty:,} of {count(len(found.series), 'period')} as zero, for want of a row."
+        )
     columns = {key: column.array.take(found.series) for key, column in labels.items()}
     columns |= {name: found.time, "total": found.sum(totals), "exposure": found.exposure}
     if "exposure" in values:
@@ -103,8 +112,9 @@ def uncounted(columns: list[Any], rows: str) -> str:
 def _agreed(column: pd.Series, series: Times, found: Tally) -> Any:
     """The value of each series if all have one; else that of each period, or missing."""
     codes, values = pd.factorize(column)
+    codes, series, place = (part[found.place >= 0] for part in (codes, series, found.place))
     ends, wanted = pd.Series(codes).groupby(series).agg(["min", "max"]), found.series
     if (ends["min"] < ends["max"]).any():
-        ends, wanted = pd.Series(codes).groupby(found.place).agg(["min", "max"]), np.arange(len(wanted))
+        ends, wanted = pd.Series(codes).groupby(place).agg(["min", "max"]), np.arange(len(wanted))
     agreed = ends["min"][ends["min"] == ends["max"]].reindex(wanted, fill_value=-1)
     return values.array.take(agreed.to_numpy(), allow_fill=True)

@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.dates import holes
+from bdd.data.dates import holes, span
 from bdd.data.dates.closed import Closed, closed_times
 from bdd.data.dates.period import DAY, DAYS, Period, Times, checked_period
-from bdd.data.dates.spacing import Spacing, spacing
-from bdd.data.dates.stamps import Dates, sorted_once
+from bdd.data.dates.spacing import HOLIDAYS, Spacing, spacing
+from bdd.data.dates.stamps import Dates
 from bdd.data.dates.timeline import Timeline, is_own, position, timeline
 from bdd.errors import InputError
 from bdd.wording import count
-
-MAX_PERIODS = 20_000_000  # in all series, or ten for each row if that is more
-MAX_EMPTY = 1_000_000  # where a stray date, or 99 in 100 periods being empty, makes them suspect
 
 
 class Request(NamedTuple):
@@ -64,11 +61,17 @@ class Tally:
     def sum(self, values: NDArray[Any] | None) -> NDArray[Any]:
         """The sum of `values` in each period, or the number of rows. A missing value leaves it missing."""
         sums = np.bincount(self.place + 1, values, len(self.series) + 1)[1:]
-        whole = values is not None and values.dtype.kind in "biu" and np.abs(sums).max() < 2**53
+        whole = values is not None and values.dtype.kind in "biu" and np.abs(sums).max(initial=0) < 2**53
         return sums.astype(np.int64) if whole else sums
 
 
-def tally(dates: Dates, series: Times, filled: NDArray[np.bool_], request: Request) -> Tally:
+def tally(
+    dates: Dates,
+    series: Times,
+    filled: NDArray[np.bool_],
+    unobserved: NDArray[np.bool_] | None,
+    request: Request,
+) -> Tally:
     """Cut time into periods, and find that of each row.
 
     Parameters
@@ -79,6 +82,8 @@ def tally(dates: Dates, series: Times, filled: NDArray[np.bool_], request: Reque
         The series of each row, counted from 0.
     filled : (rows,)
         Which rows have a total other than zero.
+    unobserved : (rows,)
+        Which rows only say that their series was not observed then, as a blank may.
     """
     notes, doubts = list(dates.notes), list[str]()
     found = Spacing(DAYS) if dates.scale else spacing(dates)
@@ -96,28 +101,26 @@ def tally(dates: Dates, series: Times, filled: NDArray[np.bool_], request: Reque
         )
     unstated = start is None, end is None
     series_count = int(series.max()) + 1
-    core = _core(line, distinct, unstated, 1 if any(own) else series_count, closed, doubts)
-    if len(line) > MAX_PERIODS:
-        raise _too_many(line, len(line))
+    core = span.core_cells(line, distinct, unstated, 1 if any(own) else series_count, closed, doubts)
+    if len(line) > span.MAX_PERIODS:
+        raise span.too_many(line, len(line))
     cell = line.cell_of(dates)
     if outside := int((cell < 0).sum()):
         notes.append(f"Left out {count(outside, 'row')} before start= or after end=.")
     open_time = line.open_time(closed)
-    if request.period is None and request.closed is None and _is_calendar(found, line, cell):
-        open_time *= found.is_open(line.wall)
-        notes.append(
-            "The dates follow a calendar, such as that of business days. The times that it skips are taken "
-            "as closed; closed='never' counts them as zeros."
-        )
+    rows = np.bincount(cell + 1, minlength=len(line) + 1)[1:]
+    if request.period is None and request.closed is None:
+        _follow_calendar(found, line, open_time, rows > 0, not filled.all(), notes)
     _reopen(line, open_time, cell, filled, notes, doubts)
     _trim_ends(line, open_time, distinct, unstated, notes)
     if not closed.complete:
         cells = core[0] + np.flatnonzero(open_time[core[0] : core[1] + 1])
-        rows = np.bincount(cell + 1, minlength=len(line) + 1)[1:][cells]
-        doubts += _coarser(found, line, distinct) or holes.closure_doubt(
-            line, cells, rows, request.closed is not None
+        doubts += span.coarser_doubt(found, line, distinct) or holes.closure_doubt(
+            line, cells, rows[cells], request.closed is not None
         )
-    result = _fill(line, closed, open_time, cell, series, own)
+    result, usual = _fill(line, closed, open_time, cell, series, own)
+    if unobserved is not None and unobserved.any():
+        result = _without(result, unobserved, cell, open_time, usual)
     return replace(result, notes=notes, doubts=doubts)
 
 
@@ -129,74 +132,20 @@ def _period(given: Any, found: Spacing, notes: list[str]) -> Period:
     return period if period.monthly or period.unit >= DAY else Period(period.size)
 
 
-def _is_calendar(found: Spacing, line: Timeline, cell: Times) -> bool:
-    """Whether the rows list all but some recurring periods, as business days do."""
+def _follow_calendar(
+    found: Spacing, line: Timeline, open_time: Times, seen: NDArray[np.bool_], zeros: bool, notes: list[str]
+) -> None:
+    """Close what the rows always skip if they list nearly all else; if they list `zeros`, holidays too."""
     if not found.closed or line.cell.length != found.period.length:
-        return False
-    seen = np.bincount(cell + 1, minlength=len(line) + 1)[1:] > 0
-    return bool(seen[found.is_open(line.wall)].mean() > 0.9)
-
-
-def _core(
-    line: Timeline,
-    distinct: Dates,
-    unstated: tuple[bool, bool],
-    series: int,
-    closed: Closed,
-    doubts: list[str],
-) -> tuple[int, int]:
-    """The first and last cell without stray dates. Those get a doubt, or past a limit a refusal."""
-    cells = line.cell_of(distinct)
-    occupied = sorted_once(cells)
-    ends = int(occupied[0]), int(occupied[-1])
-    first, last = (
-        a if free else b for a, b, free in zip(holes.without_strays(occupied), ends, unstated, strict=True)
-    )
-    if closed.absent:
-        return first, last
-    if (first, last) == ends:
-        if any(unstated) and line.periods > max(MAX_EMPTY, 100 * len(occupied)):
-            raise _too_many(line, line.periods)
-        return ends
-    show, inside, short = line.dates.show, (cells >= first) & (cells <= last), line.cell.length < DAY
-    size = min(line.cell.length, DAY)
-    kept = distinct.wall[inside] // size * size
-    options = [f"start={show(kept.min())!r}"] * (first > ends[0])
-    options += [f"end={show(kept.max() + short * size, clock=short)!r}"] * (last < ends[1])
-    added = round((len(line) - 1 - last + first) * line.cell.length / line.period.length) * series
-    strays = int((~inside).sum())
-    text = (
-        f"{count(strays, 'date')}, such as {show(distinct.wall[~inside][0])}, "
-        f"{'lies' if strays == 1 else 'lie'} far from all others, which adds {count(added, 'period')} that "
-        "are nearly all empty"
-    )
-    remedy = f"Correct that, or leave such rows out with {' and '.join(options)}."
-    if added > MAX_EMPTY:
-        raise InputError(f"{text}; the limit is {MAX_EMPTY:,}. {remedy}")
-    doubts.append(f"{text}. {remedy} If all that time was observed, state its start= and end=.")
-    return first, last
-
-
-def _too_many(line: Timeline, periods: int) -> InputError:
-    return InputError(
-        f"From {line.dates.show(line.start)} to {line.dates.show(line.stop - min(line.cell.length, DAY))} "
-        f"there would be {periods:,} periods. The limit is {MAX_PERIODS:,}, or {MAX_EMPTY:,} if nearly all "
-        "are empty and the span is not stated. Pass a longer period=, or the start= and end= that were "
-        "observed."
-    )
-
-
-def _coarser(found: Spacing, line: Timeline, distinct: Dates) -> list[str]:
-    """A doubt if each row seems to stand for more than a period."""
-    step, times = found.period, len(distinct.wall)
-    ratio = step.length / line.period.length
-    if found.log or ratio <= 1.1 or (times - 1) * np.log(ratio) < -np.log(holes.BEYOND_CHANCE):
-        return []
-    return [
-        f"All {times:,} distinct dates are a whole {step.noun} apart, or several, so most periods of one "
-        f"{line.period.noun} are empty. If each row stands for a {step.noun}, pass period={step.code!r}; if "
-        "the empty periods are true zeros, closed='never'."
-    ]
+        return
+    is_open, between = found.is_open(line.wall), slice(seen.argmax(), len(seen) - seen[::-1].argmax())
+    if seen[between][is_open[between]].mean() >= 1 - HOLIDAYS:
+        is_open[between] = seen[between] if zeros else is_open[between]
+        open_time *= is_open
+        notes.append(
+            "The dates follow a calendar, such as that of business days. The times that it skips are taken "
+            "as closed; closed='never' counts them as zeros."
+        )
 
 
 def _reopen(
@@ -240,7 +189,8 @@ def _trim_ends(
 
 def _fill(
     line: Timeline, closed: Closed, open_time: Times, cell: Times, series: Times, own: tuple[bool, bool]
-) -> Tally:
+) -> tuple[Tally, Times]:
+    """Every observed period of every series, and for each cell the open time of a whole period."""
     edges = np.flatnonzero(np.diff(line.numbers, prepend=line.numbers[0] - 1, append=line.numbers[-1] + 1))
     so_far = np.append(0, np.cumsum(open_time))
     observed = np.diff(so_far[edges]) > 0
@@ -264,8 +214,8 @@ def _fill(
     else:
         first = period_of[np.minimum(low, len(line) - 1)]
         lengths = np.where(low <= high, period_of[high] - first + 1, 0)
-        if lengths.sum() > max(MAX_PERIODS, 10 * len(series)):
-            raise _too_many(line, int(lengths.sum()))
+        if lengths.sum() > max(span.MAX_PERIODS, 10 * len(series)):
+            raise span.too_many(line, int(lengths.sum()))
         shift = np.cumsum(lengths) - lengths - first
         rows = np.repeat(np.arange(series_count), lengths)
         periods, place[used] = np.arange(len(rows)) - shift[rows], shift[owner] + period_of[cell]
@@ -280,4 +230,16 @@ def _fill(
         exposure = inside / usual[periods]
     else:
         exposure = ((so_far[stops] - so_far[begins]) / usual)[periods]
-    return Tally(rows, line.labels(begins)[periods], exposure, place)
+    return Tally(rows, line.labels(begins)[periods], exposure, place), usual[period_of]
+
+
+def _without(
+    found: Tally, unobserved: NDArray[np.bool_], cell: Times, open_time: Times, usual: Times
+) -> Tally:
+    """Take out of a series the cells in which all its rows are `unobserved`, and so perhaps whole periods."""
+    keys, inside = found.place * len(usual) + cell, found.place >= 0
+    place, lost = np.divmod(np.setdiff1d(keys[inside & unobserved], keys[inside & ~unobserved]), len(usual))
+    exposure = found.exposure - np.bincount(place, open_time[lost] / usual[lost], len(found.exposure))
+    kept = exposure > 1e-9
+    moved = np.append(np.cumsum(kept) - 1, -1)[np.where(unobserved, -1, found.place)]
+    return Tally(found.series[kept], found.time[kept], exposure[kept], moved)

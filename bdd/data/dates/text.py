@@ -27,6 +27,7 @@ def _forms(*patterns: str) -> list[re.Pattern[str]]:
 _FORMS = _forms(
     rf"{_YEAR}([-/.]) ?(?P<month>\d\d?)\2 ?(?P<day>\d\d?)\.?",
     rf"{_NAME_OF_DAY}(?P<first>\d\d?)([-/.]) ?(?P<second>\d\d?)\2 ?{_ANY_YEAR}",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)/(?P<until_year>\d{{4}})-(?P<until_month>\d\d)-(?P<until>\d\d)",
     rf"{_YEAR}[-/](?P<part>\d\d?)",
     rf"(?P<part>\d\d?)/{_YEAR}",
     rf"{_YEAR}[- ]?m(?P<month>\d\d?)",
@@ -126,6 +127,10 @@ def first_moment(parts: Fields, style: Style) -> tuple[int, Period] | None:
         else:
             month = parts.get("month", 3 * parts.get("quarter", 1) - 2)
             date = datetime.date(parts["year"], month, parts.get("day", 1))
+        if "until" in parts:  # how pandas writes a week
+            last = datetime.date(parts["until_year"], parts["until_month"], parts["until"])
+            start, length = (date - _EPOCH).days * DAY, ((last - date).days + 1) * DAY
+            return (start, Period(length, length, start % length)) if length > 0 else None
     except (KeyError, ValueError):
         return None
     grains = {

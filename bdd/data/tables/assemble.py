@@ -26,8 +26,8 @@ _LARGEST_WHOLE = 2**53
 
 def assemble(
     body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
-) -> pd.DataFrame:
-    """One row for each observation or class, indexed by line."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row for each observation or class, indexed by line; and for making periods, the rows left out."""
     numbers = NumberReader(body, table.sep, options, notes)
     long = _LongForm(body, table, roles)
     columns = long.figures()
@@ -39,6 +39,7 @@ def assemble(
     drop = long.spread(
         _unlabelled([long.cells(position) for position in roles.by.values()], len(body), options, notes)
     )
+    labelled, names = ~drop if options.sums_periods else None, list(parts)
     keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
     if roles.classes is not None:
         parts["total"] = long.tiled(np.array(roles.classes.totals))
@@ -61,6 +62,7 @@ def assemble(
     if drop.all():
         raise InputError("Every row has a blank, so no observation is left. Check the choice of columns.")
     frame = pd.DataFrame(parts, index=long.index, copy=False)
+    unobserved = frame.iloc[:0] if labelled is None else frame.loc[drop & labelled, names].astype(str)
     if drop.any():
         frame = frame[~drop]
     if "cumulative" in roles.single:
@@ -70,7 +72,7 @@ def assemble(
         else:
             times, clock = _row_numbers(frame, drop, [parts[key] for key in keys]), numeric_clock(options)
         frame = difference(frame.astype({"total": float}).assign(exposure=times), keys, clock, notes)
-    return _typed(frame)
+    return _typed(frame), unobserved
 
 
 class _LongForm:

@@ -18,11 +18,11 @@ def interpret(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     roles = assign(table, options, notes)
     _ask(notes)
     body = trim(table.body(roles.numeric, roles.text), table, roles, options, notes)
-    frame = assemble(body, table, roles, options, notes)
+    frame, unobserved = assemble(body, table, roles, options, notes)
     frame = review.settle_frequency(frame, body, table, roles, options, notes)
     _ask(notes)
     review.remark(frame, table, roles, options, notes)
-    frame = in_time(frame, body, table, roles, options, notes)
+    frame = in_time(frame, unobserved, body, table, roles, options, notes)
     doubts = [note for note in notes if isinstance(note, Doubt)]
     frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts, **frame.attrs}
     return frame

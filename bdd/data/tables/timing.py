@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.dates.intake import examine, header_dates, readings, row_dates, sole
-from bdd.data.dates.rows import Survey, numbered_survey, survey
+from bdd.data.dates.rows import Survey, numbered_survey
 from bdd.data.dates.stamps import as_dates
 from bdd.data.dates.table import as_times, series_of, to_periods
 from bdd.data.tables import names
@@ -25,19 +25,34 @@ _BY_ROW = option("period", "row")
 
 
 def in_time(
-    frame: pd.DataFrame, body: pd.DataFrame, table: Table, roles: Roles, options: Options, notes: list[str]
+    frame: pd.DataFrame,
+    unobserved: pd.DataFrame,
+    body: pd.DataFrame,
+    table: Table,
+    roles: Roles,
+    options: Options,
+    notes: list[str],
 ) -> pd.DataFrame:
-    """The rows as they are with their dates in ``attrs["time"]``, or if asked a row for each period."""
+    """The rows as they are with their dates in ``attrs["time"]``, or if asked a row for each period.
+
+    The `unobserved` rows were left out for a blank. Their periods must not come back as zeros.
+    """
     keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
     position = roles.single.get("time", roles.single.get("period")) if roles.time is None else roles.time
     # Rows with an exposure or a frequency say themselves what they cover.
     stated = ("exposure" in frame or "frequency" in frame) and not roles.counted
     as_they_are = options.request.by_row or (stated and not options.request.given)
     summing = options.sums_periods and not as_they_are
+    summing &= roles.layout != "wide" or str(options.period) != "1"
+    blank = None
+    if summing and len(unobserved):
+        blank = np.arange(len(frame) + len(unobserved)) >= len(frame)
+        fillers = {name: frame[name].iloc[0] for name in frame if name not in unobserved}  # never summed
+        frame = pd.concat([frame, unobserved.assign(**fillers)])
     if roles.layout == "wide":
-        if summing and str(options.period) != "1":
+        if summing:
             headers = Cells(frame["period"].astype("category"), ["The header"])
-            return _summed(frame, headers, "period", keys, options, notes)
+            return _summed(frame, headers, "period", keys, options, notes, blank)
         if not as_they_are:
             frame = _one_row_each(frame, body, table, roles, options, notes)
         return _with_header_dates(frame, table, roles, notes, doubting=not as_they_are)
@@ -51,7 +66,7 @@ def in_time(
     if not summing:
         return _with_dates(frame, cells, name, keys, options, notes, doubting=not (as_they_are or stated))
     clock = _rows_of(body[roles.single["clock"]], frame) if "clock" in roles.single else None
-    return _summed(frame, Cells(cells, [table.shown(position)]), name, keys, options, notes, clock)
+    return _summed(frame, Cells(cells, [table.shown(position)]), name, keys, options, notes, blank, clock)
 
 
 def _rows_of(cells: pd.Series, frame: pd.DataFrame) -> pd.Series:
@@ -65,6 +80,7 @@ def _summed(
     keys: list[str],
     options: Options,
     notes: list[str],
+    unobserved: np.ndarray | None,
     clock: pd.Series | None = None,
 ) -> pd.DataFrame:
     for role in {"frequency", "censored"} & set(frame):
@@ -80,9 +96,11 @@ def _summed(
             times.refuse(empty, f"Fill it in, or leave such rows out with {option('blank', 'drop')}.")
         notes.append(f"Left out rows without a date: {times.where(empty)}.")
         frame, dates = frame[~empty], dates.take(~empty)
+        unobserved = None if unobserved is None else unobserved[~empty]
     values = {role: frame[role].to_numpy() for role in ("total", "exposure") if role in frame}
     further = frame[[column for column in options.keep if column in frame]]
-    result = to_periods(dates, name, frame[keys], values, options.request._replace(period=period), further)
+    request = options.request._replace(period=period)
+    result = to_periods(dates, name, frame[keys], values, request, further, unobserved)
     # The lines that a doubt concerned are gone.
     notes[:] = [Doubt(note) if isinstance(note, Doubt) else note for note in notes]
     notes += [*result.attrs["notes"], *map(Doubt, result.attrs["doubts"])]
@@ -122,11 +140,9 @@ def _with_header_dates(
     frame: pd.DataFrame, table: Table, roles: Roles, notes: list[str], *, doubting: bool
 ) -> pd.DataFrame:
     titles = pd.Index([table.title(position) for position in roles.across], name="period")
-    dates = header_dates(list(titles)) if titles.is_unique else None
-    if dates is not None:
+    dates, counted = header_dates(list(titles)) if titles.is_unique else (None, None)
+    if counted is not None:
         frame.attrs["time"] = row_dates("period", pd.Series(dates, titles))
-        # A pivot table has no column for a period in which every series was zero.
-        counted = survey(as_dates(dates), np.zeros(len(dates)))
         notes += map(Doubt, counted.doubt("read", "period") if doubting else [])
     return frame
 
