@@ -13,6 +13,7 @@ from bdd.batch.ahead import Step
 from bdd.batch.worker import Job, Result
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path, replacing
+from bdd.results.forecast_rows import quantile_row
 from bdd.results.summary import COLUMNS
 
 FORMAT_VERSION = 2
@@ -71,13 +72,17 @@ class Store:
     def finished(self) -> dict[int, Result]:
         """The stored results, by the position of their series."""
         results = {}
+        # Format 1 kept the rounding noise of a level in its row's name.
+        levels = self._manifest["settings"]["quantiles"] if self._manifest else []
+        renamed = {f"forecast[{level}]": quantile_row(level) for level in levels}
         for path in sorted(self.folder.glob("batch-*.json")):
             try:
                 for entry in json.loads(path.read_bytes()):
                     values = np.array(entry["values"], float).reshape(len(entry["quantities"]), len(COLUMNS))
                     steps = entry.get("steps") and [step and Step(*step) for step in entry["steps"]]
+                    names = [renamed.get(name, name) for name in entry["quantities"]]
                     results[int(entry["series"])] = Result(
-                        entry["status"], entry["quantities"], values, entry.get("failed_checks"), steps
+                        entry["status"], names, values, entry.get("failed_checks"), steps
                     )
             except (OSError, ValueError, KeyError, TypeError) as error:
                 raise InputError(f"{path} is damaged. Delete it, and its series are fitted again.") from error

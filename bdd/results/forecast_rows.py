@@ -28,17 +28,16 @@ def checked_forecast(
     return number("predict", 1 if predict is True else predict, above=0, wanted=wanted), levels
 
 
-def _level_text(level: float) -> str:
-    """Without the rounding noise that arithmetic, or single precision, leaves in a short decimal."""
+def quantile_row(level: float) -> str:
+    """Its name, without the rounding noise that arithmetic, or single precision, leaves in a short decimal."""
     short = float(f"{level:.6g}")
-    return str(short if level == float(np.float32(short)) else float(f"{level:.14g}"))
+    shown = short if level == float(np.float32(short)) else float(f"{level:.14g}")
+    return f"forecast[{shown}]"
 
 
 def forecast_rows(law: Forecast, prob: float, levels: Sequence[float]) -> dict[str, list[float]]:
     """`COLUMNS` for the row ``forecast``, and for a row such as ``forecast[0.95]`` at each level."""
     lower, upper = law.interval(prob)
     whole = {"mean": law.mean, "sd": law.sd, "median": law.quantile(0.5), "lower": lower, "upper": upper}
-    rows = {"forecast": whole} | {
-        f"forecast[{_level_text(level)}]": {"upper": law.quantile(level)} for level in levels
-    }
+    rows = {"forecast": whole} | {quantile_row(level): {"upper": law.quantile(level)} for level in levels}
     return {name: [row.get(column, math.nan) for column in COLUMNS] for name, row in rows.items()}

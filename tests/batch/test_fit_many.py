@@ -212,6 +212,17 @@ def test_a_stored_run_opens_without_sampling(folder, monkeypatch):
     assert found.loc[0, "mean"] == json.loads((folder / "batch-00000000.json").read_text())[0]["values"][0][0]
 
 
+def test_a_level_has_one_name_in_stored_and_new_series(folder):
+    level, manifest = 0.1 + 0.2, json.loads((folder / "run.json").read_text())
+    manifest["settings"] |= {"predict": 1.0, "quantiles": [level]}
+    (folder / "run.json").write_text(json.dumps(manifest))
+    first = folder / "batch-00000000.json"
+    first.write_text(first.read_text().replace("nu[1]", f"forecast[{level}]"))
+    (folder / "batch-00000001.json").unlink()
+    found = bdd.fit_many(STORED, by="part", out=folder, predict=1, quantiles=[level], progressbar=False)
+    assert found.loc[found["quantity"] == "forecast[0.3]", "part"].tolist() == ["a", "b"]
+
+
 def test_a_run_from_before_a_setting_existed_resumes_at_its_default(folder):
     @dataclasses.dataclass(frozen=True)
     class LaterJob(worker.Job):
