@@ -139,6 +139,7 @@ def test_a_billion_observations_pass_under_their_law_only(with_draws):
         ("ibm_ticks_1min.csv", {"min_jump": -3, "max_jump": 3}, "serial dependence"),
     ],
 )
+@pytest.mark.slow
 def test_real_data_that_break_the_model_are_flagged(fit, name, options, check):
     frame = bdd.read(external(f"real/{name}"), total="total")
     assert check in failed(fit(frame, draws=100, **options).check())
