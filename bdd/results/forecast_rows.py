@@ -29,7 +29,7 @@ def checked_forecast(
 
 
 def quantile_row(level: float) -> str:
-    """Its name, without the rounding noise that arithmetic, or single precision, leaves in a short decimal."""
+    """Its name, without the rounding noise that arithmetic or single precision leaves in a short decimal."""
     short = float(f"{level:.6g}")
     shown = short if level == float(np.float32(short)) else float(f"{level:.14g}")
     return f"forecast[{shown}]"
