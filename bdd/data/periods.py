@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.columns import Column, column
-from bdd.data.dates.intake import attached, date_columns
+from bdd.data.dates.intake import attached, date_columns, in_parts
 from bdd.data.dates.period import ONE_DAY
 from bdd.data.dates.rows import is_about_rows
 from bdd.data.dates.stamps import Dates
-from bdd.data.dates.table import as_times, to_periods
+from bdd.data.dates.table import as_times, series_of, to_periods
 from bdd.data.dates.tally import Request
 from bdd.data.tables.doubts import Call
 from bdd.data.tables.frames import as_pandas
@@ -116,10 +116,14 @@ def _judged(frame: pd.DataFrame, total: Any, by: Any, sums: str | None) -> Verdi
     """A log may close with its sum like any other table."""
     if not isinstance(total, Hashable) or total in (None, "exposure") or frame.empty:
         return Verdict()
-    by = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]
-    keys = [named_column(frame, "by", key).array for key in by]
-    series = frame.groupby(keys, dropna=False, observed=True).ngroup().to_numpy() if by else None
+    keys = _keys(frame, by)
+    by, series = list(keys), series_of(keys)[0] if keys.shape[1] else None
     return judge(frame, total, {"exposure": None}, Call("per_period"), by=by, series=series, sums=sums)
+
+
+def _keys(frame: pd.DataFrame, by: Any) -> pd.DataFrame:
+    by = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]
+    return pd.DataFrame({key: named_column(frame, "by", key).array for key in by}, pd.RangeIndex(len(frame)))
 
 
 def summed(
@@ -137,8 +141,8 @@ def summed(
     """`per_period` of a pandas table, without the warnings."""
     if not len(frame):
         raise InputError("The table is empty. Pass at least one row.")
-    by = list(by) if pd.api.types.is_list_like(by) else [] if by is None else [by]
-    keys = pd.DataFrame({key: named_column(frame, "by", key).array for key in by}, pd.RangeIndex(len(frame)))
+    keys = _keys(frame, by)
+    by = list(keys)
     name, times = time_column(frame, time, skip=[total, *by])
     dates, period = checked_times(times, name, request.period, dayfirst, frame.index)
     exposure = "exposure" if exposure is None and "exposure" in frame and total != "exposure" else exposure
@@ -202,7 +206,8 @@ def time_column(frame: pd.DataFrame, time: Any, skip: list[Any]) -> tuple[Hashab
         return "date" if time is None else time, pd.Series(values)
     if isinstance(time, str) and time == "index" and time not in frame and frame.index.nlevels == 1:
         return frame.index.name or "date", pd.Series(frame.index)
-    return time, named_column(frame, "time", time)
+    values = named_column(frame, "time", time)
+    return time, in_parts(frame, skip, time).get(time, values)
 
 
 def named_column(frame: pd.DataFrame, role: str, name: Any, hint: str = "") -> pd.Series:

@@ -44,6 +44,11 @@ def inspect(text, *flags):
         (SPARSE.rename(columns={"date": ""}), []),
         (SPARSE.assign(date=SPARSE.index + 1).rename(columns={"date": "day"}), ["--total", "units"]),
         (LOG.assign(qty=1), []),
+        (pd.DataFrame({"timestamp": LOG["when"].to_numpy("M8[s]").astype(int), "n": 1}), ["--total", "n"]),
+        (
+            pd.DataFrame({"Year": 2023, "Month": DAYS.month, "Day": DAYS.day, "n": UNITS})[UNITS > 0],
+            ["--total", "n"],
+        ),
         (LOG.assign(Receipt=1001 + np.arange(len(LOG)) // 2, Item="tea"), []),
         (LOG.assign(x=np.arange(len(LOG)) // 3), []),
         (SPARSE.set_index("date").T.reset_index(), ["--by", "index"]),

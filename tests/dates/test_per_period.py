@@ -227,6 +227,21 @@ def test_times_may_be_numbers(times, options, expected):
     assert found[["total", "exposure"]].to_numpy().tolist() == [[total, 1] for total in expected]
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"month": [11, 2, 11]},
+        {"Monat": ["Nov", "Feb", "Nov"]},
+        {"week": [51, 2, 51]},
+        {"qtr": ["Q3", "Q2", "Q3"]},
+    ],
+)
+def test_a_year_in_a_column_of_its_own(parts):
+    table = pd.DataFrame({"year": [2023, 2024, 2023], **parts, "shop": 7, "n": 1})
+    for time in (None, *parts):
+        assert per_period(table, time, "n", None, by="shop")["total"].tolist() == [2, 0, 0, 1]
+
+
 def test_returns_are_set_against_sales_with_a_note():
     found = per_period(log("2024-01-01", "2024-01-01", "2024-01-02", n=[3, -1, -1]), "when", "n")
     assert found["total"].tolist() == [2, -1]

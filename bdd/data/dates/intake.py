@@ -11,21 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.dates.parse import DayOrMonthError
+from bdd.data.dates.parts import date_parts, joined, unit_named
 from bdd.data.dates.period import Times
 from bdd.data.dates.rows import Survey, numbered_survey, survey
-from bdd.data.dates.stamps import Dates, as_dates
-from bdd.data.dates.text import Style, fields, is_date
+from bdd.data.dates.stamps import Dates
+from bdd.data.dates.table import as_times
+from bdd.data.dates.text import fields, is_date
 from bdd.errors import InputError
 
 _TIME_NAME = re.compile(
     r"(date|time|timestamp|datetime|day|week|month|period|ds|datum|fecha|data)", re.IGNORECASE
 )
 _NOT_OBSERVED = re.compile(r"birth|\bdob\b|born|geburt|naissance|nacimiento|launch|introduc", re.IGNORECASE)
-_NUMBERED_NAME = re.compile(
-    r"(t|time|hour|day|week|month|quarter|year|period|tag|woche|monat|jahr|jour|semaine|mois)"
-    r"([ _.]?(no|nr|num|number|id|index))?",
-    re.IGNORECASE,
-)
 _SAMPLE = 50
 
 
@@ -57,7 +54,9 @@ def looks_dated(name: Any, cells: list[Any]) -> bool:
         return False
     if all(text.isdecimal() for text in texts):
         compact = all(len(text) in (6, 8) and fields(text, numbers=True) for text in texts)
-        return compact and bool(re.search(r"dat|day|week|month|period|^ds$|ymd", name, re.IGNORECASE))
+        unix = all(len(text) in (10, 13) and text[0] == "1" for text in texts)
+        named = r"dat|day|week|month|period|^ds$|ymd" if compact else r"date|time|^ts$|epoch|\bat$"
+        return (compact or unix) and bool(re.search(named, name, re.IGNORECASE))
     return 2 * sum(is_date(text, bare_clock=False) for text in texts) > len(texts)
 
 
@@ -79,23 +78,31 @@ def date_columns(table: pd.DataFrame | pd.Series, skip: Any = ()) -> dict[Hashab
         name: values
         for name, values in _levels_and_columns(table, skip)
         if values.dtype.kind != "f" and looks_dated(name, list(values.array[:_SAMPLE]))
-    }
+    } or dict(in_parts(table, skip))
+
+
+def in_parts(table: pd.DataFrame | pd.Series, skip: Any, last: Any = None) -> dict[Hashable, pd.Series]:
+    """The dates that a column of months, say, makes with one of years, under the name of the months."""
+    columns = dict(_levels_and_columns(table, skip))
+    parts = date_parts(((name, values.array[:_SAMPLE]) for name, values in columns.items()), last)
+    return {parts[-1]: joined({name: pd.Series(columns[name]) for name in parts})} if parts else {}
 
 
 def numbers_periods(name: Any) -> bool:
     """Whether a column of whole numbers with this name counts periods."""
-    return _NUMBERED_NAME.fullmatch(str(name).strip()) is not None
+    return bool(unit_named(name)) or str(name).strip().lower() in ("t", "time", "date", "period")
 
 
 def readings(values: Any, name: Any, dayfirst: bool | None = None) -> list[Dates]:
     """The ways to read a column that nobody named: none, one, or two if day and month can be swapped."""
+    column = pd.Series(values, copy=False)
     try:
-        found = [as_dates(values, Style(dayfirst), str(name))]
+        found = [as_times(column, name, None, dayfirst)[0]]
     except DayOrMonthError:
-        found = [as_dates(values, Style(way), str(name)) for way in (True, False)]
+        found = [as_times(column, name, None, way)[0] for way in (True, False)]
     except InputError:
         return []
-    return [dates for dates in found if 2 * dates.missing.sum() < len(dates.wall)]
+    return [dates for dates in found if not dates.scale and 2 * dates.missing.sum() < len(dates.wall)]
 
 
 def examine(found: list[Dates], totals: NDArray[Any], series: Times | None) -> tuple[Dates | None, Survey]:

@@ -11,20 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.dates.parse import NEVER
-from bdd.data.dates.period import DAY, DAYS, MONTHS, ONE_DAY, SECOND, WEEKS, YEARS, Period, known_period
+from bdd.data.dates.parts import unit_named
+from bdd.data.dates.period import DAY, DAYS, ONE_DAY, SECOND, Period, known_period
 from bdd.data.dates.spacing import multiple
 from bdd.data.dates.stamps import Dates, as_dates
 from bdd.data.dates.text import Style
 from bdd.data.scalars import number
 from bdd.errors import InputError
 
-_UNIT_NAMES = {
-    r"year|yr|jahr|ann[eé]e|a[nñ]n?o": YEARS,
-    r"month|monat|mois|\bmes": MONTHS,
-    r"week|wk|woche|semaine|semana": WEEKS,
-    r"day|\btag|jour|d[ií]a\b": DAYS,
-    r"hour|stunde|heure|hora": known_period("1h"),
-}
 _UNIX_YEARS = (5e8, 4.2e9)  # 1985 to 2103, in seconds
 _LONGEST = 10**8  # in days, which microseconds can still count
 
@@ -78,8 +72,8 @@ def _as_number(period: Any) -> float | None:
 def _in_own_unit(period: Any, name: str) -> float:
     """A period such as 'W' in the unit that the column's name shows."""
     wanted: Period | None = known_period(period)
-    named = (unit for words, unit in _UNIT_NAMES.items() if re.search(words, name, re.IGNORECASE))
-    unit = next(named, DAYS if wanted == DAYS else None)
+    named = next(filter(None, map(unit_named, re.findall(r"[^\W\d_]+", name))), None)
+    unit = known_period(named) if named else DAYS if wanted == DAYS else None
     if wanted and unit and wanted.monthly == unit.monthly and wanted.size % unit.size == 0:
         return wanted.size // unit.size
     raise InputError(

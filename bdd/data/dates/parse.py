@@ -37,6 +37,8 @@ class Parsed(NamedTuple):
 
 def parse(texts: NDArray[np.object_], style: Style, name: str = "") -> Parsed:
     """Read each of `texts`. The column's `name` can show that 202403 is a week."""
+    if any(text.clock_last(cell) != cell for cell in texts[:10]):
+        texts = np.array(list(map(text.clock_last, texts)), object)
     if len(texts) < 1000 or not _STAMP.fullmatch(texts[0]):
         return _by_parts(texts, style, name)
     # pandas reads the usual form of a large log much faster.

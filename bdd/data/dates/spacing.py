@@ -177,10 +177,10 @@ def multiple(whole: Period, wall: Times) -> Period:
     """Several of `whole`, if the dates could hardly be that far apart by chance."""
     numbers = sorted_once(whole.number(wall))
     times = int(np.gcd.reduce(np.diff(numbers))) if len(numbers) > 1 else 1
-    usual = whole.monthly and whole.size * times in (3, 12) and (np.diff(numbers) == times).all()
+    size, even = whole.size * times, bool((np.diff(numbers) == times).all())
+    usual = whole.monthly and even and (size == 12 or (size == 3 and len(numbers) > 2))
     if times == 1 or not (usual or (len(numbers) - 2) * math.log(times) > -math.log(_PLAUSIBLE)):
         return whole
-    size = whole.size * times
     if whole.monthly and size in (3, 6, 12):
         # Dates late in a calendar quarter or year close it; others open one.
         first = int(MONTHS.number(wall[0]))

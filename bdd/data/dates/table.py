@@ -27,7 +27,10 @@ def as_times(values: pd.Series, name: Any, period: Any, dayfirst: bool | None) -
         first = values.iloc[:100].dropna()
         cells = [text for cell in first if not isinstance(cell, pd.Period) and (text := str(cell).strip())]
         if cells and all(map(_PLAIN_NUMBER.fullmatch, cells)):
-            values = pd.to_numeric(values.astype(object), errors="coerce")
+            codes, distinct = pd.factorize(values)
+            values = pd.Series(
+                np.append(pd.to_numeric(np.array(distinct, object), errors="coerce"), np.nan)[codes]
+            )
     if values.dtype.kind in "iuf":
         return from_numbers(values, period, style, name)
     return as_dates(values, style, name), period

@@ -51,10 +51,29 @@ _NUMBER_FORMS = _forms(
     r"(?P<year>[12]\d{3})",
 )
 _HOUR_LAST = re.compile(r"(?:(.*?)(?:[T ,]+|,? at ))?(\d\d?)")
+_ZONES = {
+    name: hours * HOUR
+    for names, hours in {
+        "z utc gmt wet": 0,
+        "cet mez bst west": 1,
+        "cest mesz eet": 2,
+        "eest": 3,
+        "edt": -4,
+        "est cdt": -5,
+        "cst mdt": -6,
+        "mst pdt": -7,
+        "pst": -8,
+    }.items()
+    for name in names.split()
+}
 _AFTER_HOUR = re.compile(
-    r"([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?|uhr|h)? ?(z|utc|gmt)? ?"
-    r"(?:([-+])(\d\d?):?(\d\d)?)?",
+    rf"([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?|uhr|h)? ?({'|'.join(_ZONES)})? ?"
+    r"(?:([-+])(\d\d?):?(\d\d)?)?(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
+)
+_REWRITES = (
+    (re.compile(r"(?<=\d{4}) (\d\d?)[.h](\d\d)(?:\.\d\d)?$"), r" \1:\2"),  # 31.1.2024 14.30
+    (re.compile(r" (\d\d:\d\d:\d\d(?: [A-Z+\d-]+)?) (\d{4})$"), r" \2 \1"),  # Jan 31 14:30:00 2024
 )
 _NUMBERED = re.compile(
     r"(?:[a-z]{1,2}|week|month|day|year|period|quarter)?[ _.]?\d+(?:[-_/. ]?[mqw]?\d+){0,2}", re.IGNORECASE
@@ -91,6 +110,13 @@ class Clock(NamedTuple):
 
 def tidy(text: str) -> str:
     return " ".join((text if text.isascii() else text.translate(_SPACES_AND_DASHES)).split())
+
+
+def clock_last(text: str) -> str:
+    """The text with any time of day at its end, and written with colons."""
+    for pattern, usual in _REWRITES:
+        text = pattern.sub(usual, text)
+    return text
 
 
 def fields(text: str, *, numbers: bool = False) -> Fields | None:
@@ -155,10 +181,10 @@ def clock(tail: str) -> Clock | None:
     match = _AFTER_HOUR.fullmatch(tail)
     if match is None:
         return None
-    minutes, seconds, fraction, half, utc, sign, hours_ahead, minutes_ahead = match.groups("")
+    minutes, seconds, fraction, half, zone, sign, hours_ahead, minutes_ahead = match.groups("")
     past = int(minutes) * MINUTE + int(seconds or 0) * SECOND + int(f"{fraction:0<6.6}")
     ahead = int(hours_ahead or 0) * HOUR + int(minutes_ahead or 0) * MINUTE
-    offset = (-ahead if sign == "-" else ahead) if sign or utc else None
+    offset = (-ahead if sign == "-" else ahead) if sign else _ZONES.get(zone.lower())
     return Clock(past, half.lower(), offset) if ahead < DAY else None
 
 
@@ -170,7 +196,7 @@ def is_date(cell: str, *, bare_clock: bool = True) -> bool:
     >>> [is_date(cell) for cell in ("31. März 2024", "2024-W05", "Q1 2024", "1/31/24 2:30 PM", "2024")]
     [True, True, True, True, False]
     """
-    head, colon, tail = tidy(cell).partition(":")
+    head, colon, tail = clock_last(tidy(cell)).partition(":")
     if not colon:
         return fields(head) is not None
     split = split_hour(head)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bdd.data.dates.intake import likeliest, looks_dated, numbers_periods
+from bdd.data.dates.parts import date_parts
 from bdd.data.dates.table import uncounted
 from bdd.data.dates.text import is_date
 from bdd.data.tables import names
@@ -13,33 +14,37 @@ from bdd.data.tables.options import Options
 from bdd.data.tables.table import Roles, Table
 from bdd.data.tables.values import amount
 from bdd.errors import InputError
-from bdd.wording import commas, option
+from bdd.wording import commas, listing, option
 
 _LONG_RUN = 8  # counts hardly ever go up by one this often, and by nothing else
 
 
 def find_times(table: Table, roles: Roles, options: Options, notes: list[str], row_names: bool) -> None:
     """Settle `roles.time`. The first column is a candidate even if it was taken for `row_names`."""
-    if "time" in roles.single:
-        roles.time = roles.single.pop("time")
-    else:
-        candidates = [*[0] * row_names, *roles.unused[:100]]
-        found = [p for p in candidates if looks_dated(table.names[p], table.cells(p)[:50])] or [
-            p for p in candidates if numbers_periods(table.names[p]) and table.may_hold_numbers(p)
-        ]
-        if not found:
-            return
-        titles = [table.names[position] for position in found]
-        roles.time = found[titles.index(likeliest(titles))]
-        if not options.sums_periods:
-            return
-        if len(found) > 1:
-            raise InputError(
-                f"Which column holds the times: {commas(map(table.shown, found))}? Choose it, as in "
-                f"{option('time', table.choice(roles.time))}."
-            )
-        roles.unused = [position for position in roles.unused if position != roles.time]
-        notes.append(f"Took {table.shown(roles.time)} as the times: no other column could hold them.")
+    chosen = roles.single.pop("time", None)
+    candidates = [*[0] * row_names, *roles.unused[:100], *([] if chosen is None else [chosen])]
+    dated = [p for p in candidates if looks_dated(table.names[p], table.cells(p)[:50])]
+    last = None if chosen is None else table.names[chosen]
+    parts = date_parts(((table.names[p], table.cells(p)[:10]) for p in candidates), last)
+    if not dated or chosen is not None:
+        roles.time_parts = [table.names.index(name) for name in parts]
+    numbered = [p for p in candidates if numbers_periods(table.names[p]) and table.may_hold_numbers(p)]
+    found = (dated or roles.time_parts[-1:] or numbered) if chosen is None else [chosen]
+    if not found:
+        return
+    titles = [table.names[position] for position in found]
+    roles.time = found[titles.index(likeliest(titles))]
+    if not options.sums_periods:
+        return
+    if len(found) > 1:
+        raise InputError(
+            f"Which column holds the times: {commas(map(table.shown, found))}? Choose it, as in "
+            f"{option('time', table.choice(roles.time))}."
+        )
+    taken = roles.time_parts or [roles.time]
+    roles.unused = [position for position in roles.unused if position not in taken]
+    if taken != [chosen]:
+        notes.append(f"Took the times from {listing(map(table.shown, taken))}.")
     clocks = [p for p in roles.unused[:100] if _holds_clock(table.cells(p)[:50])]
     if len(clocks) == 1 and not any(":" in cell for cell in table.cells(roles.time)):
         roles.take("clock", clocks[0])

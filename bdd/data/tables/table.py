@@ -93,8 +93,10 @@ class Roles:
         Further columns that the caller asked for, under the same names.
     layout, across, classes
         Unless the layout is long, the columns of totals; or those of frequencies, and their classes.
-    time, counted
-        The column that dates the rows, unless they are a running total; and whether the rows are counted.
+    time, time_parts
+        The column that dates the rows, unless they are a running total; and all of them, if it takes several.
+    counted
+        Whether the rows are counted, for want of totals.
     unused
         Columns that hold something, have no role, and that the caller did not ask to ignore.
     """
@@ -106,6 +108,7 @@ class Roles:
     across: list[int] = field(default_factory=list)
     classes: Classes | None = None
     time: int | None = None
+    time_parts: list[int] = field(default_factory=list)
     counted: bool = False
     unused: list[int] = field(default_factory=list)
 
@@ -134,7 +137,7 @@ class Roles:
             *self.by.values(),
             *self.kept.values(),
             *(self.single[role] for role in ("time", "period", "clock", "censored") if role in self.single),
-            *([] if self.time is None else [self.time]),
+            *(self.time_parts or ([] if self.time is None else [self.time])),
         ]
 
     def take(self, role: str, position: int) -> None:

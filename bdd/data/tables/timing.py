@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.dates.intake import examine, header_dates, readings, row_dates, sole
+from bdd.data.dates.parts import joined
 from bdd.data.dates.rows import Survey, numbered_survey
 from bdd.data.dates.stamps import as_dates
 from bdd.data.dates.table import as_times, series_of, to_periods
@@ -62,7 +63,8 @@ def in_time(
         return frame
     chosen = options.roles.get("time")
     name = str(chosen if chosen in options.names else table.names[position] or "date")
-    cells = _rows_of(body[position], frame)
+    parts = {table.names[part]: body[part] for part in roles.time_parts}
+    cells = _rows_of(joined(parts) if parts else body[position], frame)
     if not summing:
         return _with_dates(frame, cells, name, keys, options, notes, doubting=not (as_they_are or stated))
     clock = _rows_of(body[roles.single["clock"]], frame) if "clock" in roles.single else None
