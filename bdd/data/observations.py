@@ -39,6 +39,8 @@ class Observations:
         The date of each row, where the input has dates.
     columns : (rows, any) or None
         Further columns of the input, such as those that a rate depends on.
+    events : (rows,) or None
+        The recorded number of events behind each total, and -1 where it is unknown.
     doubts
         A sentence for each way in which the input may have been misread.
     name
@@ -56,6 +58,7 @@ class Observations:
     index: pd.Index | None = None
     time: pd.DatetimeIndex | None = None
     columns: pd.DataFrame | None = None
+    events: NDArray[np.int64] | None = None
     doubts: tuple[str, ...] = ()
     name: str = "totals"
     labels: Labels = field(default_factory=dict)
