@@ -12,7 +12,7 @@ import pandas as pd
 from bdd import wording
 from bdd.data.dates.spacing import next_dates
 from bdd.errors import InputError
-from bdd.results.forecast import Forecast, predict
+from bdd.results.forecast import Forecast, predict, predict_each
 from bdd.results.future import given, needs_data, next_periods
 from bdd.results.record import Fit
 
@@ -25,9 +25,12 @@ class Step(NamedTuple):
 
 
 def forecasts(
-    fit: Fit, exposure: float | None, horizon: int | None, later: pd.DataFrame
+    fit: Fit, exposure: float | None, horizon: int | None, later: pd.DataFrame, level: float
 ) -> Iterator[tuple[Step | None, Forecast]]:
-    """`later` is the rows after the series' last total, which hold the future values of any covariates."""
+    """`later` is the rows after the series' last total, which hold the future values of any covariates.
+
+    `level` is that of the highest quantile needed.
+    """
     unknown = needs_data(fit.data, fit.predictor)
     if unknown and (exposure is not None or horizon) and not (horizon and len(later) >= horizon):
         raise InputError(
@@ -48,8 +51,5 @@ def forecasts(
             dates = next_dates(fit.data.time, horizon)
     if exposure is not None:
         future = replace(future, exposure=np.full(horizon, exposure))
-    for row in range(horizon):
-        yield (
-            Step(row + 1, None if dates is None else dates[row].isoformat()),
-            Forecast(fit, future.step(row)),
-        )
+    for row, forecast in enumerate(predict_each(fit, future, level)):
+        yield Step(row + 1, None if dates is None else dates[row].isoformat()), forecast

@@ -84,7 +84,9 @@ def _fit_series(
         data, predictor = _observed(rows, doubts, job)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         settings = replace(job.settings, seed=seed)
-        fit = infer(data, settings, {"predictor": predictor}, threads=False, first_look=FEWEST_DRAWS)
+        fit = infer(
+            data, settings, {"predictor": predictor}, thrifty=True, threads=False, first_look=FEWEST_DRAWS
+        )
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
         names, values = quantities(draws), [describe_rates(draws, job.prob)]
@@ -94,9 +96,8 @@ def _fit_series(
             values.append(ratios.reindex(columns=COLUMNS).to_numpy())
         steps: list[Step | None] = [None] * len(names)
         told = [note.text for note in notes_on(fit) if note.warning is not None]
-        for step, forecast in forecasts(
-            fit, job.predict, job.horizon, _covariates(later) if job.rate else later
-        ):
+        level = max((1 + job.prob) / 2, *job.quantiles, 0)
+        for step, forecast in forecasts(fit, job.predict, job.horizon, _covariates(later), level):
             found = forecast_rows(forecast, job.prob, job.quantiles)
             names, steps = names + list(found), steps + [step] * len(found)
             values.append(np.array(list(found.values())))

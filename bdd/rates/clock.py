@@ -66,7 +66,7 @@ class Clock:
         if self.column is not None:
             return rows.numbers(self.column)
         if rows.new:
-            return self.last + self.step * (rows.skipped + 1 + np.arange(len(rows)))
+            return self.last + self.step * np.arange(1, len(rows) + 1)
         index = rows.table.index
         return index.to_numpy(float) if _rises(index) else np.arange(len(rows), dtype=float)
 

@@ -34,15 +34,12 @@ class Rows:
         The date of each row, where the rows have dates.
     new
         False for the rows that were fitted.
-    skipped
-        How many new rows come before these.
     """
 
     table: pd.DataFrame
     weight: Ints
     time: pd.DatetimeIndex | None = None
     new: bool = False
-    skipped: int = 0
 
     def __len__(self) -> int:
         return len(self.table)
@@ -57,10 +54,6 @@ class Rows:
     @property
     def seen(self) -> NDArray[np.bool_]:
         return self.weight > 0
-
-    def take(self, part: slice) -> Rows:
-        time = None if self.time is None else self.time[part]
-        return Rows(self.table.iloc[part], self.weight[part], time, self.new, self.skipped + part.start)
 
     def series(self, name: str) -> pd.Series:
         """A column, or else an index level, with nothing missing."""

@@ -16,6 +16,7 @@ from bdd.results.budget import BUDGET, subset_note
 from bdd.results.censoring import hidden_events
 from bdd.results.future import Future, continued, given
 from bdd.results.plots.forecast import draw_forecast
+from bdd.results.rate_model import Counts, gamma_sums
 from bdd.results.record import Fit
 
 if TYPE_CHECKING:
@@ -46,11 +47,13 @@ class Forecast:
         Says if that is not all of them, and from where on censored data do not bound the tail.
     """
 
-    def __init__(self, fit: Fit, future: Future) -> None:
-        self._sizes, self._labels = fit.sizes, fit.labels
-        self.exposure, self.when, counts = future.total, future.when, fit.rate.ahead(future)
-        self._remarks = fit.predictor.remarks(future.rows)
-        self._low, self._mass, self._counts = fit.sizes.table(counts)
+    def __init__(
+        self, fit: Fit, counts: Counts, when: str = "", remarks: tuple[str, ...] = (), level: float = 1
+    ) -> None:
+        """`counts` is one cell. With a `level` below 1, only the moments and quantiles up to it are right."""
+        self._sizes, self._labels, self._remarks = fit.sizes, fit.labels, remarks
+        self.exposure, self.when = float(counts.exposure[0]), when
+        self._low, self._mass, self._counts = fit.sizes.table(counts, level)
         self.draws = len(self._counts.draws)
         self.notes = self._remarks + subset_note(self.draws, len(fit.draws))
         self._limit, self._hidden = math.inf, 0.0
@@ -150,8 +153,26 @@ class Forecast:
 
 def predict(fit: Fit, exposure: Any, data: Any = None) -> Forecast:
     if data is None:
-        return Forecast(fit, continued(fit.data, fit.predictor, exposure))
-    return Forecast(fit, given(fit.data, fit.predictor, fit.labels, data, exposure))
+        future = continued(fit.data, fit.predictor, exposure)
+    else:
+        future = given(fit.data, fit.predictor, fit.labels, data, exposure)
+    return Forecast(fit, fit.rate.ahead(future), future.when, fit.predictor.remarks(future.rows))
+
+
+def predict_each(fit: Fit, future: Future, level: float) -> list[Forecast]:
+    """A forecast for each row, good for quantiles up to `level`, at a small share of the whole law's cost."""
+    draws, remarks = np.arange(len(fit.draws)), fit.predictor.remarks(future.rows)
+    rates = np.broadcast_to(
+        np.hstack(list(fit.rate.of_rows(draws, future.rows))), (len(draws), len(future.rows))
+    )
+    if (noise := fit.rate.at(draws, future.exposure).noise) is not None:
+        rng = np.random.default_rng([fit.settings.seed, 3])
+        rates = rates * gamma_sums(rng, noise, future.observations) / future.observations
+    cells = (
+        Counts(draws, rate, exposure)
+        for rate, exposure in zip(rates.T, future.exposure[:, None], strict=True)
+    )
+    return [Forecast(fit, counts, "", remarks, level) for counts in cells]
 
 
 def sf_bound(forecast: Forecast, total: Any) -> Any:

@@ -40,11 +40,6 @@ class Future:
     def total(self) -> float:
         return math.fsum(self.exposure)
 
-    def step(self, row: int) -> Future:
-        """One row alone."""
-        only = slice(row, row + 1)
-        return Future(self.rows.take(only), self.exposure[only], self.observations[only])
-
 
 def given(data: Observations, predictor: Predictor, labels: Labels, table: Any, exposure: Any) -> Future:
     """The rows of `table`. Their exposure is its column, named as in the fit, or else `exposure`."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from bdd.data.observations import Observations
 from bdd.law.tables import Floats
-from bdd.mcmc.diagnostics import Diagnostics, diagnose
+from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS, Diagnostics, diagnose
 from bdd.mcmc.driver import MOST_DRAWS, STILL_DRIFTING, Stop
 from bdd.mcmc.sampling import Draws, Mixture, monitored, sample, sample_in_rounds
 from bdd.mcmc.settings import Settings
@@ -24,11 +24,20 @@ from bdd.results.predictions import size_prior_terms
 from bdd.results.record import Fit
 from bdd.results.weights import weigh
 
+_LEAST_SHARE = 0.25  # of the usual ESS, below which the diagnostics themselves cannot be trusted
+
 
 def infer(
-    data: Observations, settings: Settings, known: Mapping[str, Any] | None = None, **options: Any
+    data: Observations,
+    settings: Settings,
+    known: Mapping[str, Any] | None = None,
+    thrifty: bool = False,
+    **options: Any,
 ) -> Fit:
-    """Sample the posterior. `known` holds further fields of the `Fit`, and `options` go to `sample`."""
+    """Sample the posterior. `known` holds further fields of the `Fit`, and `options` go to `sample`.
+
+    If `thrifty`, only a mixture as a whole must converge, and each part do its share of that.
+    """
 
     def record(settings: Settings, draws: Draws) -> Fit:
         return Fit(data, settings, draws, **known or {})
@@ -43,10 +52,14 @@ def infer(
             prior: stack.enter_context(closing(sample_in_rounds(data, own[prior], **options)))
             for prior in own
         }
-        return record(settings, _sample_mixture(runs, lambda prior, draws: record(own[prior], draws)))
+        return record(
+            settings, _sample_mixture(runs, lambda prior, draws: record(own[prior], draws), thrifty)
+        )
 
 
-def _sample_mixture(runs: Mapping[Prior, Iterator[Draws]], record: Callable[[Prior, Draws], Fit]) -> Draws:
+def _sample_mixture(
+    runs: Mapping[Prior, Iterator[Draws]], record: Callable[[Prior, Draws], Fit], thrifty: bool
+) -> Draws:
     """Give every prior a first round, and go on with those that count until they and the mixture converge."""
     fits: dict[Prior, Fit] = {}
     due = list(runs)
@@ -59,6 +72,8 @@ def _sample_mixture(runs: Mapping[Prior, Iterator[Draws]], record: Callable[[Pri
                 if draws.stop == "interrupt":
                     raise KeyboardInterrupt
             mixture = weigh(fits)
+            if thrifty and (mixed := _mix_early(fits, mixture)):
+                return mixed
             unfinished = {prior: fit.draws for prior, fit in fits.items() if fit.draws.stop == "unfinished"}
             if any(mixture.weights[prior.name] for prior in unfinished):
                 # Chains that are still finding their way predict worse than they will, so they go along.
@@ -80,6 +95,22 @@ def _sample_mixture(runs: Mapping[Prior, Iterator[Draws]], record: Callable[[Pri
         return _mix(fits, weigh(fits), "interrupt")
 
 
+def _mix_early(fits: Mapping[Prior, Fit], mixture: Mixture) -> Draws | None:
+    """The mixture, if it has converged and each part is near enough for its weight.
+
+    A part's error enters times its weight, so that share of the usual ESS keeps the mixture as precise.
+    """
+    for prior, fit in fits.items():
+        share, found = max(mixture.weights[prior.name], _LEAST_SHARE), fit.draws.diagnostics
+        near = found.ess.min() >= share * MIN_ESS and (found.r_hat.max() - 1) * share < MAX_R_HAT - 1
+        if not (near if mixture.weights[prior.name] else found.r_hat.max() <= STILL_DRIFTING):
+            return None
+    if any(fit.draws.stop not in ("converged", "unfinished") for fit in fits.values()):
+        return None
+    mixed = _mix(fits, mixture, "converged", whole=True)
+    return mixed if mixed.converged else None
+
+
 def _room(fits: Mapping[Prior, Fit], mixture: Mixture) -> dict[Prior, float]:
     """For each prior with weight, the longest chain of the mixture to which it could give its share."""
     return {
@@ -89,11 +120,12 @@ def _room(fits: Mapping[Prior, Fit], mixture: Mixture) -> dict[Prior, float]:
     }
 
 
-def _mix(fits: Mapping[Prior, Fit], mixture: Mixture, stop: Stop | None = None) -> Draws:
+def _mix(fits: Mapping[Prior, Fit], mixture: Mixture, stop: Stop | None = None, whole: bool = False) -> Draws:
     """Each chain takes its shares from the parts' chains of the same number, and no draw twice.
 
     The parts take turns at random while each keeps its own order. Such a chain is stationary, and its R-hat
     and ESS mean what they usually do. In blocks, the parts would look like chains that disagree.
+    With `whole`, they are all that is judged.
     """
     room = _room(fits, mixture)
     parts = [fits[prior] for prior in room]
@@ -114,7 +146,11 @@ def _mix(fits: Mapping[Prior, Fit], mixture: Mixture, stop: Stop | None = None) 
     variables = woven([_without_hyperparameters(part) for part in parts])
     stats = woven([part.draws.stats | {"log_prior": _centred_log_prior(part)} for part in parts])
     stats["prior"] = np.array([list(mixture.weights).index(name) for name in names])[turns]
-    failed = {name: part.draws for name, part in zip(names, parts, strict=True) if not part.draws.converged}
+    failed = {
+        name: part.draws
+        for name, part in zip(names, parts, strict=True)
+        if not (whole or part.draws.converged)
+    }
     return replace(
         parts[0].draws,
         variables=variables,

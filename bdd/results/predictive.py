@@ -9,7 +9,7 @@ import numpy as np
 from bdd.errors import InputError
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Side
 from bdd.results.budget import BUDGET, affordable, probability_cost
 
 LEFT_OUT = 1e-13
@@ -20,8 +20,17 @@ _SHORT = 256  # a table that ends before this may as well start at zero
 _LARGEST_TOTAL = 1e12  # beyond it, rounding blurs the phase of the characteristic function
 
 
-def predictive_table(nu: Floats, sizes: Sizes, exposure: float) -> tuple[int, Floats, Ints]:
-    """The first total, the probabilities from there on, and the rows of `nu` that they average."""
+def predictive_table(nu: Floats, sizes: Sizes, exposure: float, level: float = 1) -> tuple[int, Floats, Ints]:
+    """The first total, the probabilities from there on, and the rows of `nu` that they average.
+
+    With a `level` below 1, the table may end anywhere past that quantile.
+    """
+    if level < 1 and not sizes.signed:
+        with np.errstate(over="ignore", invalid="ignore"):
+            law = Side(nu * exposure, sizes)
+            spread = np.sqrt((law.variance.mean() + law.mean.var()) * level / (1 - level))
+        if (end := law.mean.mean() + spread) < _SHORT:  # Cantelli's inequality
+            return 0, mass_table(nu, sizes, exposure, 0, math.ceil(end)).mean(axis=0), np.arange(len(nu))
     with np.errstate(over="ignore", invalid="ignore"):
         rates = nu * exposure
         up = _reach(rates, sizes, 1)

@@ -64,9 +64,9 @@ class WholeSizes:
         weights = self.bins.expand(np.ones(len(self.bins))) * self.bins.jumps.astype(float) ** power
         return self.share @ np.add.reduceat(weights, np.cumsum(self.bins.width) - self.bins.width)
 
-    def table(self, counts: Counts) -> tuple[int, Floats, Counts]:
+    def table(self, counts: Counts, level: float = 1) -> tuple[int, Floats, Counts]:
         """The law of one cell's total: its first value, the probabilities from there, and the draws used."""
-        low, mass, rows = predictive_table(self.nu(counts), self.bins, float(counts.exposure[0]))
+        low, mass, rows = predictive_table(self.nu(counts), self.bins, float(counts.exposure[0]), level)
         return low, mass, counts.under(rows)
 
     def simulate(self, counts: Counts, rng: np.random.Generator) -> Ints:

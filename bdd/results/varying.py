@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import ndtri
 
 from bdd.data.observations import Observations, observe
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
 from bdd.mcmc.sampling import Draws
 from bdd.rates.covariates import rows_of
 from bdd.rates.predictor import Predictor
@@ -80,7 +80,7 @@ class VaryingRate:
     def of_rows(self, draws: Ints, rows: Rows) -> Iterator[Floats]:
         matrix, unknown = self.predictor.matrix(rows), list(self._unknown(rows))
         # Each row is told apart, so one normal for each draw serves them all, and neighbours agree.
-        normals = np.random.default_rng(self.seed).standard_normal((len(unknown), len(self.draws), 1))
+        normals = _even_normals(np.random.default_rng(self.seed), len(unknown), len(self.draws))[..., None]
         for part in _parts(len(rows), len(draws)):
             log_rate = self._log_relative(draws, matrix[part])
             for (term, scale, variance), normal in zip(unknown, normals, strict=True):
@@ -117,9 +117,11 @@ class VaryingRate:
     def _log_average(self) -> Floats:
         """Of exp(x b) over the observed exposure, for each draw."""
         seen = self.cells.informative
-        weight = (self.cells.frequency * self.cells.exposure)[seen, None] / self.data.total_exposure
-        matrix, parts = self._matrix[seen], _parts(len(self.draws), len(weight))
-        return np.concatenate([logsumexp(matrix @ self._coefficients[part].T, 0, weight) for part in parts])
+        log_share = np.log(
+            (self.cells.frequency * self.cells.exposure)[seen, None] / self.data.total_exposure
+        )
+        matrix, parts = self._matrix[seen], _parts(len(self.draws), len(log_share))
+        return np.concatenate([log_sum(matrix @ self._coefficients[part].T + log_share) for part in parts])
 
     def _log_relative(self, draws: Ints, matrix: csr_array) -> Floats:
         return (matrix @ self._coefficients[draws].T - self._log_average[draws]).T
@@ -130,6 +132,11 @@ class VaryingRate:
             variance = term.unknown(rows)
             if variance is not None:
                 yield term, self.draws.flat("scale")[:, [self.predictor.learned.index(term.name)]], variance
+
+
+def _even_normals(rng: np.random.Generator, rows: int, count: int) -> Floats:
+    """Rows of evenly spaced normal quantiles in random order, which err less than random draws."""
+    return rng.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (rows, 1)), axis=1)
 
 
 def _strayed(term: Term, scale: Floats, variance: Floats, standard: Floats) -> Floats:
