@@ -72,8 +72,17 @@ def _sample_mixture(
                 if draws.stop == "interrupt":
                     raise KeyboardInterrupt
             mixture = weigh(fits)
-            if thrifty and (mixed := _mix_early(fits, mixture)):
-                return mixed
+            if thrifty and all(fit.draws.stop in ("converged", "unfinished") for fit in fits.values()):
+                due = [
+                    prior for prior, fit in fits.items() if _behind(fit.draws, mixture.weights[prior.name])
+                ]
+                if not due and (mixed := _mix(fits, mixture, "converged", whole=True)).converged:
+                    return mixed
+                room = _room(fits, mixture)
+                due += [
+                    prior for prior in room if prior not in due and room[prior] < 1.5 * min(room.values())
+                ]
+                continue
             unfinished = {prior: fit.draws for prior, fit in fits.items() if fit.draws.stop == "unfinished"}
             if any(mixture.weights[prior.name] for prior in unfinished):
                 # Chains that are still finding their way predict worse than they will, so they go along.
@@ -95,20 +104,12 @@ def _sample_mixture(
         return _mix(fits, weigh(fits), "interrupt")
 
 
-def _mix_early(fits: Mapping[Prior, Fit], mixture: Mixture) -> Draws | None:
-    """The mixture, if it has converged and each part is near enough for its weight.
-
-    A part's error enters times its weight, so that share of the usual ESS keeps the mixture as precise.
-    """
-    for prior, fit in fits.items():
-        share, found = max(mixture.weights[prior.name], _LEAST_SHARE), fit.draws.diagnostics
-        near = found.ess.min() >= share * MIN_ESS and (found.r_hat.max() - 1) * share < MAX_R_HAT - 1
-        if not (near if mixture.weights[prior.name] else found.r_hat.max() <= STILL_DRIFTING):
-            return None
-    if any(fit.draws.stop not in ("converged", "unfinished") for fit in fits.values()):
-        return None
-    mixed = _mix(fits, mixture, "converged", whole=True)
-    return mixed if mixed.converged else None
+def _behind(part: Draws, weight: float) -> bool:
+    """A part's error enters times its weight, so that share of the usual ESS keeps the mixture as precise."""
+    share, r_hat = max(weight, _LEAST_SHARE), part.diagnostics.r_hat.max()
+    if not weight:
+        return not r_hat <= STILL_DRIFTING
+    return not (part.diagnostics.ess.min() >= share * MIN_ESS and (r_hat - 1) * share < MAX_R_HAT - 1)
 
 
 def _room(fits: Mapping[Prior, Fit], mixture: Mixture) -> dict[Prior, float]:
