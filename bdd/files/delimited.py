@@ -7,11 +7,13 @@ import re
 from collections.abc import Collection
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from bdd.data.tables.cells import is_number, number
 from bdd.data.tables.table import HEAD_ROWS, Row
 from bdd.files.blocks import BlockReader
+from bdd.files.clocks import StampColumn
 from bdd.files.columns import NumberColumn, TextColumn, rarely_repeats
 from bdd.files.grid import tabulate
 from bdd.files.limits import MAX_SPARSENESS, check_columns, check_extent, check_lines
@@ -48,7 +50,9 @@ class Delimited:
             check_columns(len(row.cells), f"Line {row.line}")
             self.head.append(row)
 
-    def body(self, first: int, width: int, numeric: Collection[int], text: Collection[int]) -> pd.DataFrame:
+    def body(
+        self, first: int, width: int, numeric: Collection[int], text: Collection[int], time: int | None = None
+    ) -> pd.DataFrame:
         data = self._data
         if width > MAX_SPARSENESS:
             check_extent(data.count(b"\n") + 1, width, len(data), "The table")
@@ -64,13 +68,20 @@ class Delimited:
             rows = table_rows(data[start:], self.sep, first, width, broken)
             body = tabulate([row.line for row in rows], [row.cells for row in rows], width)
         else:
-            body, broken = self._large(data, start, first, width, set(numeric) - set(text), set(text))
+            body, broken = self._large(data, start, first, width, set(numeric) - set(text), set(text), time)
         if broken:
             self._notes.append(f"A quoted cell runs over several lines, from {lines(broken)}.")
         return body
 
     def _large(
-        self, data: bytes, start: int, first: int, width: int, numeric: set[int], text: set[int]
+        self,
+        data: bytes,
+        start: int,
+        first: int,
+        width: int,
+        numeric: set[int],
+        text: set[int],
+        time: int | None,
     ) -> tuple[pd.DataFrame, list[int]]:
         sample = [row for row in self.head if row.line >= first]
         cells = list(
@@ -78,22 +89,27 @@ class Delimited:
         )
         mark = self._decimal or self._evident_mark(set().union(*(cells[position] for position in numeric)))
 
-        def read(mark: str | None) -> BlockReader:
-            columns = [
-                NumberColumn(mark, column, compact=width > 100)
-                if position in numeric
-                else TextColumn(
-                    position not in text and rarely_repeats(column), max(len(c.encode()) for c in column)
-                )
-                for position, column in enumerate(cells)
-            ]
-            return BlockReader(data, start, first, self.sep, mark, columns)
+        def gatherer(position: int, mark: str | None) -> NumberColumn | TextColumn:
+            column = cells[position]
+            if position in numeric:
+                return NumberColumn(mark, column, compact=width > 100)
+            if position == time and any(":" in cell for cell in column):
+                return StampColumn(column)
+            elided = position not in text and rarely_repeats(column)
+            return TextColumn(elided, max(len(cell.encode()) for cell in column))
 
-        reader = read(mark)
+        def read(mark: str | None) -> tuple[BlockReader, list[NumberColumn | TextColumn]]:
+            columns = [gatherer(position, mark) for position in range(len(cells))]
+            return BlockReader(data, start, first, self.sep, mark, columns), columns
+
+        reader, columns = read(mark)
         if mark and not self._decimal and any(_contradicts(cell, mark) for cell in reader.odd_cells()):
             # The first rows misled. Left as text, the fractions are weighed against each other later.
-            reader = read(None)
-        return reader.frame(), reader.broken
+            reader, columns = read(None)
+        body = reader.frame()
+        if time is not None and isinstance(stamps := columns[time], StampColumn):
+            body.attrs["past"] = pd.Series(np.concatenate(stamps.past), body.index, copy=False)
+        return body, reader.broken
 
     def _evident_mark(self, cells: set[str]) -> str | None:
         fitting = ([mark for mark in ".," if number(cell, mark) is not None] for cell in cells)

@@ -32,12 +32,15 @@ class Grid(Protocol):
     quoted: bool
     named: bool
 
-    def body(self, first: int, width: int, numeric: Collection[int], text: Collection[int]) -> pd.DataFrame:
+    def body(
+        self, first: int, width: int, numeric: Collection[int], text: Collection[int], time: int | None = None
+    ) -> pd.DataFrame:
         """The rows from line `first` on, indexed by line, with `width` columns labelled by position.
 
         Columns are categorical, so that each distinct cell is interpreted once. Blank cells are ''.
         As short cuts, a column of plain numbers that is not `text` may come as numbers with NaN for blanks,
         typed dates may come as dates, and a column that is neither `numeric` nor `text` may be elided.
+        The times of day in the column `time` may come as zero, and in ``attrs["past"]`` as microseconds.
         """
 
 

@@ -45,7 +45,9 @@ class Parquet:
             raise InputError(f"This is a damaged Parquet file ({error}). Copy or save it again.") from error
         self.head = [Row(line, cells) for line, cells in enumerate(rows, 1) if line == 1 or any(cells)]
 
-    def body(self, first: int, width: int, numeric: Collection[int], text: Collection[int]) -> pd.DataFrame:
+    def body(
+        self, first: int, width: int, numeric: Collection[int], text: Collection[int], time: int | None = None
+    ) -> pd.DataFrame:
         if first < 2:
             raise InputError("A Parquet file always has column names. Drop header=.")
         numeric, text = set(numeric), set(text)

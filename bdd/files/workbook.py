@@ -46,7 +46,9 @@ class Sheet:
             self._rows.pop()
         self.head = _head(self._rows)
 
-    def body(self, first: int, width: int, numeric: Collection[int], text: Collection[int]) -> pd.DataFrame:
+    def body(
+        self, first: int, width: int, numeric: Collection[int], text: Collection[int], time: int | None = None
+    ) -> pd.DataFrame:
         return tabulate(range(first, len(self._rows) + 1), self._rows[first - 1 :], width)
 
 

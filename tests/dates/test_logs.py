@@ -195,3 +195,20 @@ def test_from_a_raw_log_to_a_report(tmp_path):
     result = CliRunner().invoke(main, [*arguments, "--seed", "0"])
     assert result.exit_code == 0, result.output
     assert "91 observations" in page.read_text()
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S.%f%z", "%d/%m/%Y %I:%M %p", "%d %B %Y %H:%M", "unix"]
+)
+def test_a_large_log_is_read_like_a_small_one(monkeypatch, form):
+    times = pd.date_range("2024-03-20", periods=1500, freq="1237137ms", tz="Europe/Berlin")
+    texts = times.as_unit("s").asi8 if form == "unix" else times.strftime(form).str.replace(" 0", " ")
+    text = (
+        pd.DataFrame({"time": texts, "n": np.resize([1, 1, 3, 1, 4], 1500)}).to_csv(index=False)
+        + "Total,3000\n"
+    )
+    small = read(text, total="n"), read(text, period="15min", closed="never")
+    monkeypatch.setattr("bdd.files.delimited.LARGE", 0)
+    assert attached(read(text, total="n")).equals(attached(small[0]))
+    pd.testing.assert_frame_equal(read(text, period="15min", closed="never"), small[1])
+    assert small[1]["total"].sum() == 3000

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bdd.data.dates.parse import DayOrMonthError
 from bdd.data.dates.parts import date_parts, joined, unit_named
-from bdd.data.dates.period import Times
+from bdd.data.dates.period import YEARS, Times
 from bdd.data.dates.rows import Survey, numbered_survey, survey
 from bdd.data.dates.stamps import Dates
 from bdd.data.dates.table import as_times
@@ -102,7 +102,10 @@ def readings(values: Any, name: Any, dayfirst: bool | None = None) -> list[Dates
         found = [as_times(column, name, None, way)[0] for way in (True, False)]
     except InputError:
         return []
-    return [dates for dates in found if not dates.scale and 2 * dates.missing.sum() < len(dates.wall)]
+    typed = isinstance(column.iloc[0], pd.Period)
+    # A year alone is as often a property of a row as its date.
+    found = [dates for dates in found if not dates.scale and (dates.grain != YEARS or typed)]
+    return [dates for dates in found if 2 * dates.missing.sum() < len(dates.wall)]
 
 
 def examine(found: list[Dates], totals: NDArray[Any], series: Times | None) -> tuple[Dates | None, Survey]:

@@ -147,7 +147,7 @@ def _step(dates: Dates) -> Spacing:
     if step % DAY == 0:
         return Spacing(Period(step, SECOND, int(dates.instant[0]) % step))
     share = len(wall) / (np.ptp(dates.instant) / step + 1)
-    if step >= SECOND and share >= (0.01 if step >= 15 * MINUTE else 0.15) and len(wall) > 2:
+    if step % SECOND == 0 and share >= (0.01 if step >= 15 * MINUTE else 0.15) and len(wall) > 2:
         times, unit = (wall, DAY) if local > elapsed else (dates.instant, SECOND)
         return Spacing(Period(step, unit, int(times[0]) % step))
     regular = len(days) == len(wall) and (period := _calendar_step(days)) != DAYS

@@ -57,7 +57,9 @@ class Dates:
         """Each time once, in order."""
         if self.offset is None:
             return replace(self, wall=sorted_once(self.wall))
-        return self.take(np.unique(self.instant, return_index=True)[1])
+        order = np.argsort(self.instant)
+        ordered = self.instant[order]
+        return self.take(order[np.append(True, ordered[1:] != ordered[:-1])])
 
     def take(self, rows: Any) -> Dates:
         return replace(self, wall=self.wall[rows], offset=None if self.offset is None else self.offset[rows])
@@ -110,7 +112,7 @@ class Dates:
 
 def sorted_once(values: Times) -> Times:
     """`numpy.unique`, which is slow on millions of values."""
-    ordered = np.sort(values)
+    ordered = values if (values[1:] >= values[:-1]).all() else np.sort(values)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if len(ordered) else ordered
 
 
@@ -133,8 +135,11 @@ def as_dates(values: Any, style: Style = Style(), name: str = "") -> Dates:  # n
     if column.dtype.kind == "M":
         return _from_datetimes(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.remove_unused_categories()
         codes, cells = column.cat.codes.to_numpy(), column.cat.categories
+        used = np.zeros(len(cells) + 1, bool)
+        used[codes] = True
+        if not used[:-1].all():
+            codes, cells = np.append(np.cumsum(used[:-1]) - 1, -1)[codes], cells[used[:-1]]
     else:
         codes, cells = _factorized(column)
     if isinstance(cells.dtype, pd.PeriodDtype) or cells.dtype.kind == "M":

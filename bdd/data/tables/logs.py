@@ -34,7 +34,12 @@ def find_times(table: Table, roles: Roles, options: Options, notes: list[str], r
         return
     titles = [table.names[position] for position in found]
     roles.time = found[titles.index(likeliest(titles))]
+    cells = table.cells(roles.time)
+    roles.numbered = not roles.time_parts and all(cell.isdecimal() and len(cell) < 16 for cell in cells)
     if not options.sums_periods:
+        # Numbers that start like those of the rows are not worth reading to the end.
+        if roles.numbered and len(cells) > 400 and (np.diff(np.array(cells, float)) == 1).all():
+            roles.time = None
         return
     if len(found) > 1:
         raise InputError(

@@ -17,12 +17,15 @@ def interpret(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     """The table's observations. Each step adds to `notes` what it decided, or a `Doubt` if it could not."""
     roles = assign(table, options, notes)
     _ask(notes)
-    body = trim(table.body(roles.numeric, roles.text), table, roles, options, notes)
+    shared = roles.time in (*roles.by.values(), *roles.kept.values())
+    body = table.body(roles.numeric, roles.text, None if shared else roles.stamps)
+    past = body.attrs.pop("past", None)
+    body = trim(body, table, roles, options, notes)
     frame, unobserved = assemble(body, table, roles, options, notes)
     frame = review.settle_frequency(frame, body, table, roles, options, notes)
     _ask(notes)
     review.remark(frame, table, roles, options, notes)
-    frame = in_time(frame, unobserved, body, table, roles, options, notes)
+    frame = in_time(frame, unobserved, body, past, table, roles, options, notes)
     doubts = [note for note in notes if isinstance(note, Doubt)]
     frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts, **frame.attrs}
     return frame

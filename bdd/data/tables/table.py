@@ -45,14 +45,14 @@ class Table:
     sample
         The first rows of data.
     body
-        Gives all rows, indexed by line, when told which columns are needed as numbers and as text.
+        Gives all rows, indexed by line, when told which columns are needed as numbers, as text and as times.
     sep
         The character that stood between cells, if any: a hint to the decimal mark.
     """
 
     names: list[str]
     sample: list[Row]
-    body: Callable[[Collection[int], Collection[int]], pd.DataFrame]
+    body: Callable[[Collection[int], Collection[int], int | None], pd.DataFrame]
     sep: str | None
 
     def title(self, position: int) -> str:
@@ -95,8 +95,8 @@ class Roles:
         Unless the layout is long, the columns of totals; or those of frequencies, and their classes.
     time, time_parts
         The column that dates the rows, unless they are a running total; and all of them, if it takes several.
-    counted
-        Whether the rows are counted, for want of totals.
+    numbered, counted
+        Whether the times are whole numbers; and whether the rows are counted, for want of totals.
     unused
         Columns that hold something, have no role, and that the caller did not ask to ignore.
     """
@@ -109,6 +109,7 @@ class Roles:
     classes: Classes | None = None
     time: int | None = None
     time_parts: list[int] = field(default_factory=list)
+    numbered: bool = False
     counted: bool = False
     unused: list[int] = field(default_factory=list)
 
@@ -129,6 +130,7 @@ class Roles:
         return [
             *([] if self.counted else self.values),
             *(self.single[role] for role in ("exposure", "frequency") if role in self.single),
+            *([self.time] if self.numbered and self.time is not None else []),
         ]
 
     @property
@@ -137,8 +139,13 @@ class Roles:
             *self.by.values(),
             *self.kept.values(),
             *(self.single[role] for role in ("time", "period", "clock", "censored") if role in self.single),
-            *(self.time_parts or ([] if self.time is None else [self.time])),
+            *(self.time_parts or ([] if self.stamps is None else [self.stamps])),
         ]
+
+    @property
+    def stamps(self) -> int | None:
+        """The column of times, if they are text."""
+        return None if self.numbered else self.time
 
     def take(self, role: str, position: int) -> None:
         self.single[role] = position

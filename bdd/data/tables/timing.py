@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bdd.data.dates.intake import examine, header_dates, readings, row_dates, sole
+from bdd.data.dates.intake import examine, header_dates, numbers_periods, readings, row_dates, sole
 from bdd.data.dates.parts import joined
 from bdd.data.dates.rows import Survey, numbered_survey
-from bdd.data.dates.stamps import as_dates
+from bdd.data.dates.stamps import Dates, as_dates
 from bdd.data.dates.table import as_times, series_of, to_periods
 from bdd.data.tables import names
 from bdd.data.tables.cells import is_missing
@@ -29,6 +29,7 @@ def in_time(
     frame: pd.DataFrame,
     unobserved: pd.DataFrame,
     body: pd.DataFrame,
+    past: pd.Series | None,
     table: Table,
     roles: Roles,
     options: Options,
@@ -36,7 +37,8 @@ def in_time(
 ) -> pd.DataFrame:
     """The rows as they are with their dates in ``attrs["time"]``, or if asked a row for each period.
 
-    The `unobserved` rows were left out for a blank. Their periods must not come back as zeros.
+    The `unobserved` rows were left out for a blank. Their periods must not come back as zeros. `past`
+    holds any times of day that were read apart from their dates.
     """
     keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
     position = roles.single.get("time", roles.single.get("period")) if roles.time is None else roles.time
@@ -65,10 +67,21 @@ def in_time(
     name = str(chosen if chosen in options.names else table.names[position] or "date")
     parts = {table.names[part]: body[part] for part in roles.time_parts}
     cells = _rows_of(joined(parts) if parts else body[position], frame)
+    clock = None if past is None else _rows_of(past, frame).to_numpy()
     if not summing:
-        return _with_dates(frame, cells, name, keys, options, notes, doubting=not (as_they_are or stated))
-    clock = _rows_of(body[roles.single["clock"]], frame) if "clock" in roles.single else None
+        doubting = not (as_they_are or stated)
+        return _with_dates(frame, cells, clock, name, keys, options, notes, doubting=doubting)
+    if "clock" in roles.single:
+        hours = as_dates(_rows_of(body[roles.single["clock"]], frame))
+        clock = None if hours.missing.any() else hours.wall
     return _summed(frame, Cells(cells, [table.shown(position)]), name, keys, options, notes, blank, clock)
+
+
+def _at(dates: Dates, clock: np.ndarray | None) -> Dates:
+    """The dates with these times of day."""
+    if clock is None or dates.scale:
+        return dates
+    return replace(dates, wall=dates.wall + clock * ~dates.missing, grain=None)
 
 
 def _rows_of(cells: pd.Series, frame: pd.DataFrame) -> pd.Series:
@@ -83,14 +96,13 @@ def _summed(
     options: Options,
     notes: list[str],
     unobserved: np.ndarray | None,
-    clock: pd.Series | None = None,
+    clock: np.ndarray | None = None,
 ) -> pd.DataFrame:
     for role in {"frequency", "censored"} & set(frame):
         kind = "censored" if role == "censored" else "classes with a frequency"
         raise InputError(f"Rows that are {kind} cannot be summed into periods. Pass {_BY_ROW} to keep them.")
     dates, period = as_times(times.cells, name, options.period, options.dayfirst)
-    if clock is not None and not dates.scale and not (hours := as_dates(clock)).missing.any():
-        dates = replace(dates, wall=dates.wall + hours.wall * ~dates.missing, grain=None)
+    dates = _at(dates, clock)
     if dates.missing.any():
         empty = matching(times.cells, is_missing) & dates.missing
         times.refuse(dates.missing & ~empty, UNREADABLE)
@@ -113,6 +125,7 @@ def _summed(
 def _with_dates(
     frame: pd.DataFrame,
     cells: pd.Series,
+    clock: np.ndarray | None,
     name: str,
     keys: list[str],
     options: Options,
@@ -122,16 +135,14 @@ def _with_dates(
 ) -> pd.DataFrame:
     totals, series = frame["total"].to_numpy(), series_of(frame[keys])[0] if keys and doubting else None
     counted: Survey | None = None
-    if all(len(text := str(cell).strip()) < 6 and text.isdecimal() for cell in cells.iloc[:20]):
-        numbers = amounts(cells)
-        if doubting and (numbers % 1 == 0).all():
-            counted = numbered_survey(numbers.astype(np.int64), totals, series)
-    elif found := readings(cells, name, options.dayfirst):
+    if found := [_at(dates, clock) for dates in readings(cells, name, options.dayfirst)]:
         dates, counted = examine(found, totals, series) if doubting else (sole(found), None)
         if dates is not None:
             by_line = pd.Series(dates.index(), frame.index)
             once = by_line if frame.index.is_unique else by_line[~frame.index.duplicated()]
             frame.attrs["time"] = row_dates(name, once)
+    elif doubting and numbers_periods(name) and ((numbers := amounts(cells)) % 1 == 0).all():
+        counted = numbered_survey(numbers.astype(np.int64), totals, series)
     if counted is not None and len(counted.odd):
         lines = None if series is None else frame.index[np.isin(series, counted.odd)]
         notes.append(Doubt(counted.doubt("read", name)[0], lines))
