@@ -40,6 +40,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.many
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.periods
 	$(BIN)/python -m benchmarks.estimators_speed
 
 validate: $(VENV)/has-bench

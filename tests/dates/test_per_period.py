@@ -245,7 +245,7 @@ def test_a_year_in_a_column_of_its_own(parts):
 def test_returns_are_set_against_sales_with_a_note():
     found = per_period(log("2024-01-01", "2024-01-01", "2024-01-02", n=[3, -1, -1]), "when", "n")
     assert found["total"].tolist() == [2, -1]
-    assert "2 negative totals" in found.attrs["notes"][0]
+    assert "2 negative totals" in found.attrs["notes"][-1]
 
 
 def test_a_missing_total_stops_only_its_series():

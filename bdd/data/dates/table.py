@@ -87,10 +87,12 @@ def to_periods(
         request = request._replace(closed=["absent", *np.atleast_1d([] if given is None else given)])
     filled = np.ones(len(series), bool) if totals is None else totals != 0
     found = tally(dates, series, filled if unobserved is None else filled & ~unobserved, unobserved, request)
-    if empty := int((found.sum(None) == 0).sum()):
-        found.notes.append(
-            f"Counted {empty:,} of {count(len(found.series), 'period')} as zero, for want of a row."
-        )
+    rows = found.sum(None)
+    empty = f", with a zero for the {np.count_nonzero(rows == 0):,} without a row" if not rows.all() else ""
+    unit = "" if "exposure" in values else f" Rates are per {found.noun}."
+    found.notes.append(
+        f"Summed {count(int(rows.sum()), 'row')} into {count(len(rows), found.noun)}{empty}.{unit}"
+    )
     columns = {key: column.array.take(found.series) for key, column in labels.items()}
     columns |= {name: found.time, "total": found.sum(totals), "exposure": found.exposure}
     if "exposure" in values:

@@ -55,6 +55,7 @@ class Tally:
     time: pd.Index
     exposure: NDArray[np.float64]
     place: Times
+    noun: str = "period"
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -121,7 +122,7 @@ def tally(
     result, usual = _fill(line, closed, open_time, cell, series, own)
     if unobserved is not None and unobserved.any():
         result = _without(result, unobserved, cell, open_time, usual)
-    return replace(result, notes=notes, doubts=doubts)
+    return replace(result, noun="period" if dates.scale else period.noun, notes=notes, doubts=doubts)
 
 
 def _period(given: Any, found: Spacing, notes: list[str]) -> Period:
