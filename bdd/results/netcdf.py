@@ -24,7 +24,6 @@ _MEANINGFUL = re.compile(
 )
 _TIME_UNITS = re.compile(r"since|^(day|hour|minute|(milli|micro|nano)?second)s$")
 _LITERAL = "bdd_literal_"  # in a file, marks a user's attribute that only has the name of one of those
-_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
 
 
 def write_groups(path: Any, datasets: dict[str, xr.Dataset]) -> None:
@@ -108,9 +107,7 @@ def read_groups(path: Any) -> dict[str, xr.Dataset]:
             with h5py.File(file) as root:
                 dict(root.attrs)
             file.seek(0)
-            # Each decoder by name, as the lowest xarray overlooks decode_cf=False for a tree.
-            raw: dict[str, Any] = dict.fromkeys(_DECODERS, False)
-            with xr.open_datatree(file, engine="h5netcdf", phony_dims="access", **raw) as tree:
+            with xr.open_datatree(file, engine="h5netcdf", phony_dims="access", decode_cf=False) as tree:
                 return {name: _decoded(dataset) for name, dataset in groups_of(tree.load()).items()}
         except Exception as error:  # HDF5 reports damage as nearly every kind of error
             raise damaged(path, error) from error
