@@ -137,7 +137,7 @@ def test_the_index_the_dates_and_the_other_columns_come_along():
     frame = pd.DataFrame({"month": MONTHS, "total": COUNTS[:24], "price": np.arange(24.0)}, np.arange(24) * 2)
     data = observe(frame)
     assert data.index.equals(frame.index)
-    assert data.time.equals(MONTHS)
+    assert data.time.tolist() == MONTHS.tolist()
     assert list(data.columns) == ["month", "price"]
     assert np.shares_memory(data.columns["price"].to_numpy(), frame["price"].to_numpy())
     for table in containers(frame[["month", "total"]].rename(columns={"total": "units"})):
