@@ -148,6 +148,14 @@ def test_sums_with_hidden_terms_are_doubted(parse):
     assert parse(text(rows), sums="drop")["total"].tolist() == VALUES
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_sorted_totals_hold_no_sums(parse, seed):
+    rng = np.random.default_rng(seed)
+    values = np.sort(rng.poisson(0.05, 365) * rng.choice([1, 6, 12], 365))[:: (-1) ** seed]
+    frame = parse(text(values[:, None], "units"))
+    assert (len(frame), frame.attrs["doubts"]) == (365, [])
+
+
 def test_a_grade_called_average_is_data(parse):
     grades = np.random.default_rng(4).choice(["Good", "Average", "Poor", "Total"], 200)
     frame = parse(text(zip(grades, np.random.default_rng(5).poisson(0.3, 200), strict=True), "grade,claims"))

@@ -87,7 +87,9 @@ def falls_like_frequencies(counts: np.ndarray, *, from_zero: bool) -> bool:
     # One peak takes this much rising and falling; noise takes more.
     detour = np.abs(np.diff(counts)).sum() / (2 * peak - counts[0] - counts[-1]) - 1
     if from_zero:
-        return bool(detour <= 0.6 and (counts.argmax() == 0 or np.count_nonzero(counts > 0.1 * peak) > 2))
+        dies = counts[-1] <= 0.15 * peak or (detour <= 0 and counts[0] == peak >= 50)
+        humped = len(seen) > 4 and detour <= 0.2 and np.count_nonzero(counts > 0.1 * peak) > 2
+        return bool(dies and (detour <= 0.5 if counts[0] == peak else humped))
     long_enough = len(seen) >= (4 if counts.argmax() == 0 else 7)
     return bool(detour <= 0.05 and peak >= 30 and counts[-1] <= 0.1 * peak and long_enough)
 

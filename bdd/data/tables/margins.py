@@ -123,7 +123,7 @@ def _without_sums(
     mark = options.decimal or ("." if table.sep == "," else None)
     figures = np.column_stack([amounts(body[position], mark) for position in summed])
     marks = _marks(body, table, roles, summed)
-    found = find_sums(figures, marks, by_label="cumulative" in options.roles)
+    found = find_sums(figures, marks, by_label="cumulative" in options.roles, printed=True)
     sure, unsure = found.sure, found.unsure
     if summed == [counts]:
         unsure = unsure[marks.kind[unsure] > Mark.PLAIN]

@@ -32,6 +32,12 @@ class Ledger:
         self.signed = bool(amounts.min() < 0)
         self.rounding = 1e-12 * float(np.abs(self.value).sum() if self.signed else self.before[-1])
 
+    @property
+    def is_sorted(self) -> bool:
+        """Whether the rows are in the order of their values, in which neighbours are no chance."""
+        steps = np.diff(self.value[:: 1 + self.rows // _SAMPLED_ROWS])
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
     @cached_property
     def _sorted(self) -> np.ndarray:
         return np.sort(np.abs(self.amounts[:: 1 + self.rows // _SAMPLED_ROWS]), axis=0)

@@ -40,10 +40,11 @@ class _Finding(NamedTuple):
 _NOTHING = _Finding(0, np.zeros(0, int))
 
 
-def find_sums(amounts: np.ndarray, marks: Marks, *, by_label: bool = False) -> Sums:
+def find_sums(amounts: np.ndarray, marks: Marks, *, by_label: bool = False, printed: bool = False) -> Sums:
     """The rows of `amounts` (rows, columns) that sum up other rows. NaN counts as zero.
 
-    With `by_label`, as for a running total, only a closing 'Total' and the statistics beside it count.
+    In a `printed` table, a closing 'Total' need not add up, as figures may be rounded or withheld. With
+    `by_label`, as for a running total, only such a row and the statistics beside it count.
 
     Examples
     --------
@@ -56,9 +57,9 @@ def find_sums(amounts: np.ndarray, marks: Marks, *, by_label: bool = False) -> S
         amounts = np.where(np.abs(amounts) < 1e100, amounts, 0)
     sums = np.zeros(len(amounts), bool)
     for row in range(len(amounts) - 1, max(len(amounts) - LONGEST_FOOTER, 0), -1):
-        if marks.kind[row] < Mark.ODD:
+        if marks.kind[row] < Mark.ODD or not (printed or by_label):
             break
-        sums[row] = marks.kind[row] == Mark.SUM  # A closing 'Total' speaks for itself.
+        sums[row] = marks.kind[row] == Mark.SUM
     unsure = _NOTHING.rows
     for _ in range(0 if by_label else _DEEPEST):
         if sums.any():
@@ -137,6 +138,8 @@ def _patterns(ledger: Ledger, marks: Marks) -> Iterator[tuple[np.ndarray, float]
     """Proposals that need no suspect label, each with the bits that it takes to state."""
     for row in ledger.sums_of_all(LONGEST_FOOTER):
         yield np.array([row]), 2 * math.log2(ledger.rows - row)
+    if ledger.is_sorted:
+        return
     for codes in marks.groups:
         ends = np.append(codes[1:] != codes[:-1], True)
         if 1 < np.count_nonzero(ends) <= ledger.rows // 2:
@@ -174,14 +177,18 @@ def _weigh(ledger: Ledger, marks: Marks, rows: np.ndarray, cost: float, labelled
     if not (_mostly(adds_up, rows, worded) if labelled else adds_up.all()):
         return _NOTHING
     # That a zero follows zeros says nothing, and 'Total' may be the name of a kind of loss.
-    proven, failed = (worded & (nonzero > 0)).sum(), (worded & ~adds_up).sum()
-    if proven < 2 * failed:
+    telling = (nonzero > 1) | ((nonzero > 0) & (terms > 2))
+    proven, failed = (worded & telling).sum(), (worded & ~adds_up).sum()
+    if proven < 2 * failed or not nonzero.any():
         return _NOTHING
     if not worded.any() and nonzero.max() < (1 if labelled and len(rows) > 1 else 2):
         return _NOTHING
 
     closes = rows[-1] == ledger.rows - 1
-    bits = ledger.surprise(rows[terms > 1]).sum() - cost + SURE * (proven - failed + (closes and worded[-1]))
+    # Zeros come in runs and a value may repeat, so that only a true addition earns its full surprise.
+    bits = ledger.surprise(rows) @ (np.minimum(nonzero, 2) / 2 * (terms > 1)) - cost
+    bits += SURE * (proven - failed)
+    bits += DOUBTFUL * (closes and worded[-1]) * (1 + (len(rows) > 1))
     odd = adds_up & ((kind == Mark.ODD) | (kind == Mark.HINT))
     bits += DOUBTFUL * odd.sum() if closes else 4 * (odd & (nonzero > 0)).sum()
     bits -= 3 * (~adds_up & (kind < Mark.STATISTIC)).sum()

@@ -88,7 +88,8 @@ def _judge_run(
 
     def vouches(row: int) -> bool:
         if sums[row] or marks.kind[row] == Mark.STATISTIC:
-            return bool(sums[row] or equals(row, False))
+            telling = amounts[row].any() or _NAMES[marks.detail[row]] != "mean"
+            return bool(sums[row] or (telling and equals(row, False)))
         # A fraction below whole numbers is no observation; and the count and the extremes are whole too.
         whole = not (tables[0][[2, 3]] % 1).any() and not (amounts[max(run[0] - 50, 0) : run[0]] % 1).any()
         return whole and bool((amounts[row] % 1).any() and equals(row, False))
