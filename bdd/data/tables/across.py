@@ -239,11 +239,10 @@ def _without_sums(
         return span
     titles = [table.names[position] for position in span]
     found = sums_across(titles, _figures(table, span))
-    # No period is called 'Total' or 'Mean', whether or not it adds up.
-    sums = {
-        k for k, title in enumerate(titles) if word_mark(title)[0] >= Mark.STATISTIC and not is_period(title)
-    }
-    sums = (sums if roles.layout != "columns" else set()) | set(found.sure.tolist())
+    # No period is called 'Total' or 'Mean', whether or not it adds up. A series may be called Max.
+    least = Mark.SUM if roles.layout == "columns" else Mark.STATISTIC
+    sums = {k for k, title in enumerate(titles) if word_mark(title)[0] >= least and not is_period(title)}
+    sums.update(found.sure.tolist())
     unsure = [k for k in found.unsure.tolist() if k not in sums]
     if options.sums == "drop":
         sums.update(unsure)
