@@ -53,6 +53,10 @@ def clean(rng: np.random.Generator, length: int) -> Iterator[tuple[str, str]]:
     totals, days = panel[0], pd.date_range("2024-01-01", periods=length)
     yield "file, one column", from_file(pd.DataFrame({"units": totals}), length)
     yield "file, dated", from_file(pd.DataFrame({"date": days, "units": totals}), length)
+    names = rng.permutation([a + b + c for a in "bcdfghkl" for b in "aeiouy" for c in "bdfghklpstvwxz"])[
+        :length
+    ]
+    yield "file, named rows", from_file(pd.DataFrame({"place": names, "units": totals}), length)
     numbered = pd.DataFrame({"plot": np.arange(length) + rng.integers(2), "total": totals})
     yield "file, numbered", from_file(numbered, length)
     wide = pd.DataFrame(panel, pd.Index(list("abcde"), name="part"))

@@ -170,3 +170,23 @@ def test_in_a_frequency_table_it_is_the_counts_that_add_up(parse):
 def test_an_unknown_rule_is_refused(parse):
     with pytest.raises(InputError, match="sums='all' is not allowed"):
         parse("1", sums="all")
+
+
+@pytest.mark.parametrize(
+    ("rows", "totals"),
+    [
+        ("North,9 Apple,4 Pear,3 Plum,2 South,12 Apple,5 Pear,0 Plum,7 Total,21", [4, 3, 2, 5, 0, 7]),
+        ("Mon,1 Tue,0 Wed,2 Thu,3 Week,6 Mon,0 Tue,1 Wed,2 Thu,4 Week,7", [1, 0, 2, 3, 0, 1, 2, 4]),
+        ("m1,1 m2,0 m3,2 q1,3 m4,0 m5,4 m6,1 q2,5", [1, 0, 2, 0, 4, 1]),
+        ("Jan,1 Feb,0 Mar,2 Apr,0 May,4 Jun,1 Q1,3 Q2,5 H1,8", [1, 0, 2, 0, 4, 1]),
+        ("1,0 2,3 3,1 4,2 5,7 Total,13 Mean,2.6 SE,1.21 CV,1.04", [0, 3, 1, 2, 7]),
+    ],
+)
+def test_sums_in_small_tables(parse, rows, totals):
+    frame = parse("\n".join(["label,units", *rows.split()]), total="units")
+    assert (frame["total"].tolist(), frame.attrs["doubts"]) == (totals, [])
+
+
+@pytest.mark.parametrize("rows", ["Germany,28 A,12 B,3 C,7 D,4 E,0 F,2", "A,12 B,3 C,7 Germany,22"])
+def test_a_named_row_that_equals_a_few_others_is_doubted(parse, rows):
+    assert "sums='drop'" in parse("\n".join(["state,deaths", *rows.split()])).attrs["doubts"][0]

@@ -109,11 +109,11 @@ def _evident_layout(table: Table, roles: Roles, numeric: list[int], notes: list[
     span = f"{count(len(periods), 'period')} from {table.shown(periods[0])} to {table.shown(periods[-1])}"
     notes.append(
         Doubt(
-            f"Read every column of numbers as a period, though {count(len(others), 'column')} such as "
-            f"{table.shown(others[0])} are not named like one. If one column holds the totals, name it with "
+            f"Read as periods {count(len(others), 'column')} with other names, such as "
+            f"{table.shown(others[0])}. If one column holds the totals, name it with "
             f"{option('total')}, and if all do, pass {_WIDE}."
         )
-        if outnumbered
+        if outnumbered or (dummies and len(table.sample) > 1 and (_figures(table, others) > 1).any())
         else f"Read as a wide table: a series in each row, over {span}."
     )
     return "wide"
@@ -185,14 +185,15 @@ def _periods(table: Table, roles: Roles, numeric: list[int], options: Options, n
     span = sorted({*named, *(position for position in numeric if position > named[0])})
     periods = [p for p in _without_sums(table, roles, span, options, notes) if p <= named[-1]]
     statistics = statistics_of(_figures(table, periods).T)
-    for position in sorted(set(plain) & set(roles.unused) - set(periods)):
+    strays = sorted(set(plain) & set(roles.unused) - set(periods))
+    for position in strays:
         values = _figures(table, [position])[:, 0]
         if not (_is_row_sum(table, position, periods) or _is_statistic(values, statistics)):
             choice = table.choice(position)
             raise InputError(
-                f"{table.shown(position)} holds numbers but is not named like the periods. If it holds the "
-                f"totals, pass {option('total', choice)}; if it is one more period, name it like the others; "
-                f"or else leave it out with {option('ignore', choice)}."
+                f"{table.shown(position)} holds numbers but is not named like the periods. If one column "
+                f"holds the totals, pass {option('total', choice if len(strays) == 1 else None)}. If this "
+                f"is one more period, name it like the others, or else pass {option('ignore', choice)}."
             )
     dates = [p for p in roles.by.values() if table.holds_dates(p)] if options.layout is None else []
     if dates and len(roles.by) == 1 and not any(is_date(table.names[position]) for position in periods):

@@ -12,8 +12,9 @@ from bdd.data.tables import names
 from bdd.data.tables.cells import RAISED, is_number, key
 from bdd.data.tables.doubts import Doubt, about_sums
 from bdd.data.tables.options import Options
+from bdd.data.tables.sums.evidence import CONVINCING
 from bdd.data.tables.sums.marks import Mark, Marks, read_marks, word_mark
-from bdd.data.tables.sums.search import CONVINCING, MOST_COLUMNS, MOST_LABELS, find_sums
+from bdd.data.tables.sums.search import MOST_COLUMNS, MOST_LABELS, find_sums
 from bdd.data.tables.sums.statistics import LONGEST_FOOTER
 from bdd.data.tables.table import Roles, Table, blank, blank_rows, matching, row_at
 from bdd.data.tables.values import amounts
@@ -84,7 +85,7 @@ def _without_blank_rows(body: pd.DataFrame, options: Options, notes: list[str]) 
     if (
         lone
         and options.blank is None
-        and (gaps > 1).any()
+        and ((gaps > 1).any() or filled[0] > 1)
         and not (len(gaps) > 3 and (gaps == gaps[0]).all())
     ):
         notes.append(

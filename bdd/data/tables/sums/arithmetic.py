@@ -16,6 +16,10 @@ _HOPELESS = -8
 _CENT = 0.01
 
 
+def _sorted_sample(amounts: np.ndarray) -> np.ndarray:
+    return np.sort(np.abs(amounts[:: 1 + len(amounts) // _SAMPLED_ROWS]), axis=0)
+
+
 class Ledger:
     """Rows of amounts, in which a sum stands below its terms. For sums above their terms, reverse the rows.
 
@@ -40,7 +44,7 @@ class Ledger:
 
     @cached_property
     def _sorted(self) -> np.ndarray:
-        return np.sort(np.abs(self.amounts[:: 1 + self.rows // _SAMPLED_ROWS]), axis=0)
+        return _sorted_sample(self.amounts)
 
     @cached_property
     def _units(self) -> list[float]:
@@ -56,22 +60,24 @@ class Ledger:
     def _nonzero_before(self) -> np.ndarray:
         return np.append(0, np.cumsum(self.value != 0, dtype=np.int32))
 
-    def surprise(self, rows: np.ndarray) -> np.ndarray:
+    def surprise(self, rows: np.ndarray, *, apart: bool = False) -> np.ndarray:
         """The bits against each of `rows` holding just its values, if it is a row like any other.
+
+        With `apart`, the others are only those that are not among `rows`.
 
         A value that other rows hold is as likely as it is frequent. A new one shares the chance of so large
         a value with all the values up to it; beyond the largest, that chance falls with the square, which is
         slower than in most data.
         """
-        bits = np.zeros(len(rows))
-        for column, unit, values in zip(
-            self._sorted.T, self._units, np.abs(self.amounts[rows]).T, strict=True
-        ):
+        bits, others, itself = np.zeros(len(rows)), self._sorted, 1
+        if apart and len(rows) < self.rows:
+            others, itself = _sorted_sample(np.delete(self.amounts, rows, axis=0)), 0
+        for column, unit, values in zip(others.T, self._units, np.abs(self.amounts[rows]).T, strict=True):
             low, high = column.searchsorted(values), column.searchsorted(values, "right")
             steps = np.maximum(values / unit, 1)
             below = np.clip(column[np.maximum(low - 1, 0)] / unit, 1, steps)
-            like = np.maximum(high - low - 1, 0) + (len(column) - high + (below / steps) ** 2) / steps
-            bits -= np.log2(np.clip(like / (len(column) - 1), 1e-30, 1))
+            like = np.maximum(high - low - itself, 0) + (len(column) - high + (below / steps) ** 2) / steps
+            bits -= np.log2(np.clip(like / (len(column) - itself), 1e-30, 1))
         return bits
 
     def terms(self, rows: np.ndarray, starts: np.ndarray, printed: bool = False) -> tuple[np.ndarray, ...]:
@@ -132,7 +138,7 @@ class Ledger:
         """
         # For each row at which a block may start: the score, the cost, the last length, and the sums so far.
         paths: dict[int, tuple[float, float, int, Any]] = {0: (0, 0, 0, None)}
-        waiting, best = [] if self.signed else [0], (0.0, 0.0, None)
+        waiting, best = [] if self.signed else [0], (float(_HOPELESS), 0.0, None)
         while waiting:
             start = heapq.heappop(waiting)
             score, cost, length, sums = paths.pop(start)

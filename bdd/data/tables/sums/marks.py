@@ -65,14 +65,17 @@ class Marks:
         For an odd row, a number for the form of its label. For a statistic, its place in `STATISTICS`.
     groups
         For each column whose labels repeat, a code for each row.
+    named
+        Whether some column names the rows in words.
     """
 
     kind: np.ndarray
     detail: np.ndarray
     groups: list[np.ndarray] = field(default_factory=list)
+    named: bool = False
 
     def __getitem__(self, rows: np.ndarray | slice) -> Marks:
-        return Marks(self.kind[rows], self.detail[rows], [codes[rows] for codes in self.groups])
+        return Marks(self.kind[rows], self.detail[rows], [codes[rows] for codes in self.groups], self.named)
 
     def suspect(self, rows: np.ndarray, kind: np.ndarray, detail: np.ndarray) -> None:
         higher = kind > self.kind[rows]
@@ -157,6 +160,7 @@ def _worded(column: pd.Series, marks: Marks, is_label: bool) -> tuple[np.ndarray
             code: text for code, text in texts.items() if kind[code] == Mark.PLAIN and code not in elided
         }
         _compare_forms(known, times, kind, detail, ordinary)
+        marks.named |= len(known) > 2 and not ordinary.any()
     if (times[kind > Mark.PLAIN]).any():
         rows = np.flatnonzero((kind > Mark.PLAIN)[codes])
         marks.suspect(rows, kind[codes[rows]], detail[codes[rows]])
@@ -180,7 +184,7 @@ def _compare_forms(
 
 
 def _form(text: str) -> str:
-    """'M Y' for 'Jan 2024', and 'a9' for 'Q1'."""
+    """'M Y' for 'Jan 2024', 'q9' for 'Q1' and 'a 9' for 'week 1'."""
     return re.sub(r"\d+|[^\W\d_]+\.?", lambda found: _token(found[0]), text.strip())
 
 
@@ -188,4 +192,4 @@ def _form(text: str) -> str:
 def _token(text: str) -> str:
     if text[0].isdecimal():
         return "Y" if len(text) == 4 and text[:2] in ("19", "20") else "9"
-    return "M" if month_number(text) else "a"
+    return "M" if month_number(text) else text.casefold() if len(text) < 3 else "a"

@@ -98,7 +98,11 @@ def _judge_run(
     if first is not None:
         after = first if sums[first] else -1
         named = [row for row in run if marks.kind[row] == Mark.STATISTIC]
-        return [row for row in run if row in named or (row > after and equals(row, True))], []
+        found = [row for row in run if row in named or (row > after and equals(row, True))]
+        # What stands below a closing 'Total' is hardly data, and among statistics it is one more.
+        closing = marks.kind[first] == Mark.SUM and run[-1] == len(amounts) - 1
+        below = [row for row in run if closing and row > first and row not in found]
+        return (found + below, []) if named else (found, below)
     return [], [
         row
         for row in run
