@@ -1,6 +1,6 @@
 """How often clean tables raise a doubt or lose a row, and how often planted sums are found.
 
-Run ``python -m benchmarks.doubts``. Nothing is sampled, and it takes about two minutes.
+Run ``python -m benchmarks.doubts``. Nothing is sampled, and it takes about a minute.
 """
 
 from __future__ import annotations
@@ -64,7 +64,7 @@ def clean(rng: np.random.Generator, length: int) -> Iterator[tuple[str, str]]:
     yield "Series", from_memory(pd.Series(totals), length)
     yield "Series, dated", from_memory(pd.Series(totals, days), length)
     yield "Series, sorted", from_memory(pd.Series(totals).sort_values(), length)
-    kinds = rng.choice(["Partial", "Total", "Average", None], length, p=[0.7, 0.1, 0.1, 0.1])
+    kinds = rng.choice(np.array(["Partial", "Total", "Average", None]), length, p=[0.7, 0.1, 0.1, 0.1])
     yield (
         "DataFrame, with labels like sums",
         from_memory(pd.DataFrame({"loss": kinds, "total": totals}), length),
@@ -89,7 +89,7 @@ def tally(outcomes: Iterator[tuple[str, str]]) -> pd.DataFrame:
     return counts.reindex(columns=["right", "doubt", "asks", "wrong"], fill_value=0)
 
 
-def main(repeats: int = 200) -> None:
+def main(repeats: int = 100) -> None:
     rng = np.random.default_rng(0)
     print(f"Clean series of {LENGTHS} periods, with {RATES} events a period")
     print(tally(found for length in LENGTHS for _ in range(repeats) for found in clean(rng, length)))

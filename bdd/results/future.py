@@ -15,13 +15,13 @@ from bdd.data.columns import Column, column
 from bdd.data.dates.spacing import next_dates, periods_in
 from bdd.data.observations import Observations, checked_frequency
 from bdd.data.scalars import number
+from bdd.data.tables.intake import Labels
 from bdd.errors import InputError
 from bdd.law.tables import Floats
 from bdd.rates.clock import Clock
 from bdd.rates.covariates import new_rows, rows_of
 from bdd.rates.predictor import Predictor
 from bdd.rates.rows import Rows
-from bdd.results.labels import Labels
 
 MOST_PERIODS = 100_000
 _DURATIONS = (datetime.timedelta, np.timedelta64, pd.offsets.BaseOffset)

@@ -8,15 +8,16 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 from bdd.data.observations import Observations
+from bdd.data.tables.intake import Labels
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints
 from bdd.mcmc.sampling import Draws
 from bdd.mcmc.settings import Settings
 from bdd.rates.predictor import Predictor
 from bdd.results.budget import spaced
-from bdd.results.labels import Labels, versions
 from bdd.results.rate_model import RateModel, SteadyRate
 from bdd.results.size_model import WholeSizes
 from bdd.results.varying import VaryingRate
+from bdd.results.versions import versions
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ SERIES = {part: row.tolist() for part, row in WIDE.iterrows()}
 def read(frame, by=None, total="total", **rules):
     panel = split(frame, by, total, None, Rules(**rules), exposure=None, frequency=None, censored=None)
     keys = panel.keys.iloc[:, -1].tolist()
-    totals = {key: columns["total"].tolist() for key, columns in zip(keys, panel, strict=True)}
+    totals = {key: rows["total"].tolist() for key, (rows, _) in zip(keys, panel, strict=True)}
     return totals, {key: " ".join(said) for key, said in zip(keys, panel.doubts, strict=True) if said}, panel
 
 

@@ -156,6 +156,12 @@ def test_sorted_totals_hold_no_sums(parse, seed):
     assert (len(frame), frame.attrs["doubts"]) == (365, [])
 
 
+@pytest.mark.parametrize("cycle", [[1, 2, 3], [0, 1, 2, 3], [2, 0, 1, 1], [0, 1, 1], [5, 0, 9, 14, 1, 1, 2]])
+def test_totals_that_go_round_hold_no_sums(parse, cycle):
+    frame = parse(text(np.resize(cycle, (1500, 1)), "units"))
+    assert (len(frame), frame.attrs["doubts"]) == (1500, [])
+
+
 def test_a_grade_called_average_is_data(parse):
     grades = np.random.default_rng(4).choice(["Good", "Average", "Poor", "Total"], 200)
     frame = parse(text(zip(grades, np.random.default_rng(5).poisson(0.3, 200), strict=True), "grade,claims"))

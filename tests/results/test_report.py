@@ -12,7 +12,7 @@ import pytest
 
 import bdd
 from bdd.law.sizes import Sizes
-from bdd.results.labels import labels_of
+from bdd.results.versions import labels_of
 
 HOSTILE = "=<script>alert(1)</script> {{ 7 * 7 }} $x^$"
 

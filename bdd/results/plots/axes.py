@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from bdd import style
+from bdd.data.tables.intake import Labels
 from bdd.errors import InputError
-from bdd.results.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bdd import style, wording
-from bdd.results.labels import Labels
+from bdd.data.tables.intake import Labels
 from bdd.results.plots.axes import checked_axes, finish, titled, whole_ticks
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ import pandas as pd
 
 from bdd import style, wording
 from bdd.data.columns import column
+from bdd.data.tables.intake import Labels
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats
 from bdd.results.frequentist import chosen_estimates, on_bins
-from bdd.results.labels import Labels
 from bdd.results.plots.axes import checked_axes, finish, named_ticks, per_exposure, titled, whole_ticks
 from bdd.results.record import Fit
 

@@ -42,6 +42,14 @@ class Ledger:
         steps = np.diff(self.value[:: 1 + self.rows // _SAMPLED_ROWS])
         return bool((steps >= 0).all() or (steps <= 0).all())
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the rows go round and round, as 1, 2, 3, 1, 2, 3. One coincidence then passes for many."""
+        head = self.value[: 4 * _LONGEST_BLOCK]
+        peak = int(head.argmax())
+        periods = np.flatnonzero(head[peak + 1 : peak + len(head) // 2 + 1] == head[peak])[:100] + 1
+        return any((head[period:] == head[:-period]).all() for period in periods)
+
     @cached_property
     def _sorted(self) -> np.ndarray:
         return _sorted_sample(self.amounts)
@@ -128,7 +136,7 @@ class Ledger:
                 return
         for length in lengths[:12].tolist():
             rows = np.arange(length, self.rows, length + 1)
-            yield from filter(lambda rows: len(rows) > 1, [rows, np.union1d(rows, [self.rows - 1])])
+            yield from filter(lambda rows: len(rows) > 1, [np.union1d(rows, [self.rows - 1]), rows])
 
     def tiling(self) -> tuple[np.ndarray, float]:
         """The likeliest cut of the table into blocks that end in their sums, and the bits it takes to state.

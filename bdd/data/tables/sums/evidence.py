@@ -55,13 +55,13 @@ def weigh(ledger: Ledger, marks: Marks, rows: np.ndarray, cost: float, labelled:
     bits -= 3 * (~adds_up & (kind < Mark.STATISTIC)).sum()
     if closes and kind[-1] == Mark.HINT and nonzero[-1] > 1:
         bits += SURE
-    if len(rows) > 1 and any(_label_of_their_own(codes, rows) for codes in marks.groups):
-        bits += 5
+    set_apart = len(rows) > 1 and any(_label_of_their_own(codes, rows) for codes in marks.groups)
+    bits += 5 * set_apart
     # Lists of places and products hold sums far more often than bare columns of numbers do.
     bits += 3 * (marks.named and (kind == Mark.PLAIN).all())
     if (kind == Mark.IN_SEQUENCE).all():
-        # A row with a date or number of its own claims to be an observation. Only a pattern overrules that.
-        bits = bits - 4 if len(rows) > 1 else min(bits - 4, SURE - 1)
+        # A row with a date or number of its own claims to be an observation, so is at most doubted.
+        bits = bits - 4 if set_apart else min(bits - 4, SURE - 1)
     if closes and len(rows) == 1 and nonzero[0] >= CONVINCING and not ledger.signed:
         bits = max(bits, DOUBTFUL)
     return Finding(bits, rows[adds_up | worded])

@@ -15,6 +15,7 @@ from bdd.data.tables.sums.statistics import LONGEST_FOOTER, find_statistics
 
 MOST_COLUMNS, MOST_LABELS = 32, 8  # More add nothing to the evidence.
 _DEEPEST = 4
+_SHORT = 10_000
 
 
 class Sums(NamedTuple):
@@ -108,9 +109,17 @@ def _best_below(ledger: Ledger, marks: Marks, cost: float) -> Finding:
     """The best proposal in which sums stand below their terms."""
     found = [weigh(ledger, marks, rows, cost, labelled=True) for rows in _suspects(marks)]
     found.append(weigh_collected(ledger, marks))
-    if max(finding.bits for finding in found) < SURE:
-        found += [weigh(ledger, marks, rows, cost + price) for rows, price in _patterns(ledger, marks)]
-    return max([NOTHING, *found], key=lambda finding: finding.bits)
+    best, patterns = max([NOTHING, *found], key=_bits), _patterns(ledger, marks)
+    for rows, price in patterns if best.bits < SURE else ():
+        best = max(best, weigh(ledger, marks, rows, cost + price), key=_bits)
+        # In a short table, a later proposal may still explain more.
+        if best.bits >= SURE and (best.rows[-1] == ledger.rows - 1 or ledger.rows > _SHORT):
+            break
+    return best
+
+
+def _bits(finding: Finding) -> float:
+    return finding.bits
 
 
 def _suspects(marks: Marks) -> Iterator[np.ndarray]:
@@ -130,7 +139,7 @@ def _patterns(ledger: Ledger, marks: Marks) -> Iterator[tuple[np.ndarray, float]
     for row in ledger.sums_of_all(LONGEST_FOOTER):
         # Sorting puts the largest at an end, so that its place there is no evidence.
         yield np.array([row]), math.log2(ledger.rows if is_sorted else (ledger.rows - row) ** 2)
-    if is_sorted:
+    if is_sorted or ledger.is_periodic:
         return
     for codes in marks.groups:
         ends = np.append(codes[1:] != codes[:-1], True)
