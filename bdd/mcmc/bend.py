@@ -26,11 +26,11 @@ def bend(
     """A random walk on the curve, and on how far the rates scatter around it."""
     basis = jnp.stack(prior.basis(problem.bins.size, hyper, jnp))
 
-    def levelled(old: Array, new: Array, hyper: Hyper, change: Array | float) -> tuple[Array, Hyper]:
-        """Lift the curve so that the log of the mean total moves by `change`. That keeps volume."""
-        lift = change + jnp.log(
-            (jnp.exp(old) * problem.bins.size).sum() / (jnp.exp(new) * problem.bins.size).sum()
-        )
+    def levelled(old: Array, new: Array, hyper: Hyper, along: Array) -> tuple[Array, Hyper]:
+        """Lift the curve so that the mean total moves only as `balance` predicts, or not at all."""
+        change = jnp.where(along, problem.bins.sum(tuning.balance * (new - old)), 0.0)
+        before, after = (jnp.sum(jnp.exp(log_nu) * problem.bins.size) for log_nu in (old, new))
+        lift = change + jnp.log(before / after)  # a shear, so it keeps volume
         return new + lift, prior.bent(hyper, put(jnp.zeros(len(basis)), 0, lift / basis[0, 0]), problem.bins)
 
     def along_curve(rng: Array, log_nu: Array, hyper: Hyper) -> tuple[Array, Array, Hyper, Array]:
@@ -53,8 +53,7 @@ def bend(
             u < 0.5, along_curve, across_curve, rng, log_nu, hyper
         )
         if tuning.balance is not None:
-            change = problem.bins.sum(tuning.balance * (new_log_nu - log_nu))
-            new_log_nu, new_hyper = levelled(log_nu, new_log_nu, new_hyper, jnp.where(u < 0.5, change, 0.0))
+            new_log_nu, new_hyper = levelled(log_nu, new_log_nu, new_hyper, u < 0.5)
         laws, proposed = log_likelihood(laws, problem, problem.screen, jnp.exp(new_log_nu))
         log_ratio += (
             tuning.power * (proposed - current) + prior.log_density(new_hyper) - prior.log_density(hyper)

@@ -34,7 +34,7 @@ class Tuning(NamedTuple):
     schedule: Schedule
     power: Any  # of the likelihood: below 1 only in warm-up
     bends: Any  # (coefficients, coefficients) steps for the bend move; None if the prior has no curve
-    balance: Any = None  # (bins,) shares of the mean total, if bends are to change it only to first order
+    balance: Any = None  # (bins,) shares of the mean total, if bends are to follow its curvature
 
 
 class _Walk(NamedTuple):

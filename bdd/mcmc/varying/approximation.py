@@ -16,13 +16,13 @@ from scipy import linalg, sparse
 from bdd.mcmc.diagnostics import Floats
 from bdd.mcmc.varying.hamiltonian import Frame
 from bdd.mcmc.varying.rows import Distinct, Matrix
+from bdd.mcmc.varying.scales import KNOTS, Scales, scale_quantiles
 from bdd.native.loops import bucket, padded
 from bdd.rates.design import Block
 
 _WIDE = 64  # columns from which a block of indicators is never made dense
+_FLAT = 300.0  # the intercept's log tau
 _SMALL = 20_000  # entries up to which dense products are quicker than sparse ones
-_LOG_SCALES = np.linspace(-16, 5, 106)  # around the prior's mean
-_SPREAD, _SHARES = 1.5, (0.0668, 0.5, 0.9332)  # standard deviations, and the normal law's shares below them
 
 
 class Modes(NamedTuple):
@@ -35,7 +35,7 @@ class Modes(NamedTuple):
     pull: Floats
     information: Floats
     block: int  # -1 for the intercept
-    law: tuple[float, float, float]  # centre, slope and skew of log tau
+    quantiles: Floats  # of log tau, at `KNOTS`
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,7 @@ class Approximation:
         both, scales = np.zeros((len(self.mean_row), 2)), {}
         for part in self.parts:
             noise = np.zeros(len(part.pull) + 1) if rng is None else rng.normal(size=len(part.pull) + 1)
-            centre, slope, skew = part.law
-            scales[part.block] = scale = np.exp(centre + slope * noise[-1] + skew * np.hypot(1, noise[-1]))
+            scales[part.block] = scale = np.exp(np.interp(noise[-1], KNOTS, part.quantiles))
             variance = 1 / (part.information + scale**-2)
             free = np.column_stack([part.pull, noise[:-1] / np.sqrt(variance)])
             both[part.columns] = part.basis.T @ (variance[:, None] * (free - part.coupling @ both))
@@ -60,13 +59,11 @@ class Approximation:
     def frame(self) -> Frame:
         modes, order = len(self.mean_row), [index for index, block in enumerate(self.blocks) if block.learned]
         room, scales = coefficient_room(self.blocks), scale_room(self.blocks)
-        laws, owner, fixed = np.tile([0.0, 1.0, 0.0], (scales, 1)), [], []
+        quantiles, owner, fixed = {part.block: part.quantiles for part in self.parts}, [], []
         for part in self.parts:
             learned = part.block in order
             owner += [order.index(part.block) if learned else scales - 1] * len(part.pull)
-            fixed += [0.0 if learned else np.exp(-2 * part.law[0])] * len(part.pull)
-            if learned:
-                laws[owner[-1]] = part.law
+            fixed += [0.0 if learned else np.exp(-2 * part.quantiles[0])] * len(part.pull)
         everywhere = np.arange(modes)
         return Frame(
             np.int64(modes),
@@ -78,9 +75,7 @@ class Approximation:
             padded(fixed, room),
             padded(owner, room, scales - 1),
             padded(self.mean_row, room),
-            np.int64(len(order)),
-            padded(np.array([self.blocks[index].scale for index in order], float), scales, 1),
-            *laws.T.copy(),
+            Scales.of([self.blocks[k].scale for k in order], [quantiles[k] for k in order], scales),
         )
 
 
@@ -102,10 +97,9 @@ def _stacked(parts: list[tuple[Any, Any]], room: int) -> Matrix:
         columns.append(places[column])
         values.append(matrix[row, column] if len(row) else np.zeros(0))
         first += matrix.shape[0]
-    start = np.searchsorted(np.concatenate(rows), np.arange(first + 1))
-    return Matrix.of(
-        sparse.csr_array((np.concatenate(values), np.concatenate(columns), start), (first, first)), room
-    )
+    row, column, value = (np.concatenate(each) for each in (rows, columns, values))
+    order = np.lexsort([column, row])
+    return Matrix.of(row[order], column[order], value[order], room, least=min(room, 256) ** 2 // 4)
 
 
 class Approximator:
@@ -117,10 +111,8 @@ class Approximator:
         self.columns = [np.arange(*pair) for pair in zip(edges, [*edges[1:], edges[-1] + 1], strict=True)]
         widest_first = sorted(range(len(blocks)), key=lambda index: -len(self.columns[index]))
         self.wide = [index for index in widest_first if self._indicators(index)]
-        # Integrating a block out is exact if its scale is fixed, and matters least for the narrowest.
-        dense = [index for index in widest_first[::-1] if index not in self.wide and len(self.columns[index])]
-        self.dense = [-1, *sorted(dense, key=lambda index: blocks[index].learned)]
-        self.narrow = np.concatenate([self.columns[index] for index in self.dense])
+        self.dense = [index for index in widest_first if index not in self.wide and len(self.columns[index])]
+        self.spread = dict.fromkeys(self.dense, 0.0)  # of each block's log tau in the latest approximation
         if not self.wide and np.prod(rows.matrix.shape) <= _SMALL:
             self.matrix = np.column_stack([rows.matrix.toarray(), np.ones(len(rows.total))])
         else:
@@ -149,7 +141,9 @@ class Approximator:
 
         # Relative rates average 1 by exposure. Where information lies elsewhere, that binds the coefficients.
         lean = mean_row - (self.rows.share * effective) @ self.matrix
-        narrow = self.narrow
+        # A block is integrated out at one scale, so those go first whose scales are best known.
+        dense = [-1, *sorted(self.dense, key=lambda index: (self.blocks[index].learned, self.spread[index]))]
+        narrow = np.concatenate([self.columns[index] for index in dense])
         left = _dense(hessian[narrow][:, narrow]) + weight.sum() * np.outer(lean[narrow], lean[narrow])
         pull, parts = gradient[narrow] + left @ anchor[narrow], []
         for index in self.wide:
@@ -165,7 +159,7 @@ class Approximator:
             pull += cross.T @ (root * anchor[columns] - variance * part.pull)
             left -= _dense(cross.T @ (cross * variance[:, None]))
             parts.append(part)
-        for index in self.dense:
+        for index in dense:
             columns = self.columns[index]
             count, precision = len(columns), np.eye(1) if index < 0 else _dense(self.blocks[index].precision)
             information, vectors = linalg.eigh(left[:count, :count], precision, check_finite=False)
@@ -178,6 +172,7 @@ class Approximator:
             pull = pull[count:] - cross.T @ (variance * part.pull)
             left = left[count:, count:] - cross.T @ (cross * variance[:, None])
             parts.append(part)
+        self.spread = {part.block: np.ptp(part.quantiles[np.abs(KNOTS) <= 1]) for part in parts}
         return Approximation(self.blocks, parts[::-1], mean_row * np.sqrt(weight.sum()))
 
     def _modes(
@@ -192,31 +187,16 @@ class Approximator:
         anchor: Floats,
     ) -> tuple[Modes, Floats]:
         """A block's modes and their variances. `given` is their pull with the earlier blocks at `anchor`."""
-        law = (np.inf if index < 0 else np.log(self.blocks[index].scale), 0.0, 0.0)
         if index >= 0 and self.blocks[index].learned:
-            law = _scale_law(given, information, self.blocks[index].scale)
-        part = Modes(columns, basis, dual, coupling, given + coupling @ anchor, information, index, law)
-        return part, 1 / (information + np.exp(-2 * (law[0] + law[2])))
+            quantiles = scale_quantiles(given, information, self.blocks[index].scale)
+        else:
+            quantiles = np.full(len(KNOTS), _FLAT if index < 0 else np.log(self.blocks[index].scale))
+        part = Modes(columns, basis, dual, coupling, given + coupling @ anchor, information, index, quantiles)
+        return part, 1 / (information + np.exp(-2 * quantiles[len(KNOTS) // 2]))
 
 
 def _dense(matrix: Any) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else np.array(matrix, float)
-
-
-def _scale_law(pull: Floats, information: Floats, prior_mean: float) -> tuple[float, float, float]:
-    """The centre, slope and skew that match three quantiles of the marginal posterior of log tau."""
-    grid = np.log(prior_mean) + _LOG_SCALES
-    for _ in range(2):  # the second time, where the mass is
-        square = np.exp(2 * grid)[:, None]
-        terms = pull**2 * square / (1 + information * square) - np.log1p(information * square)
-        log_density = terms.sum(axis=1) / 2 + grid - np.exp(grid) / prior_mean
-        density, points = np.exp(log_density - log_density.max()), grid
-        held = np.flatnonzero(density > 1e-4)
-        grid = np.linspace(grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, len(grid) - 1)], 60)
-    low, middle, high = np.interp(_SHARES, (np.cumsum(density) - density / 2) / density.sum(), points)
-    slope = (high - low) / (2 * _SPREAD)
-    skew = np.clip(((high + low) / 2 - middle) / (np.hypot(1, _SPREAD) - 1), -0.5 * slope, 0.5 * slope)
-    return middle - skew, slope, skew
 
 
 def first_guess(approximate: Approximator) -> Approximation:

@@ -8,6 +8,7 @@ only what the approximation misses is integrated in steps. A poor one costs spee
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,20 +16,20 @@ import numpy as np
 from jax import Array, lax
 
 from bdd.mcmc.varying.rows import Matrix, sum_over
+from bdd.mcmc.varying.scales import Scales
 from bdd.native.loops import add, at, choose, put
 from bdd.native.variates import accepts, uniform
 
 # A quarter turn gives an independent draw. The spread breaks up cycles, and varies the length of a step.
 _TURN, _MOST_STEPS = (0.42 * np.pi, 0.62 * np.pi), 48
 
-LogLikelihood = Callable[[Array], tuple[Array, Array, Array]]
-"""From coefficients to the log-likelihood, its gradient and the effective exposures."""
+Evaluation = tuple[Array, Array, Array]  # the log-likelihood, its gradient and the effective exposures
 
 
 class Frame(NamedTuple):
     """The map from standard normal coordinates (u, w) to coefficients b and scales tau.
 
-    Each log tau is ``centre + slope * w + skew * sqrt(1 + w**2)``. Then b is built up mode by mode: mode j is
+    `scales` gives each tau from its w. Then b is built up mode by mode: mode j is
     ``basis[j]``, whose prior sd is its block's tau, times ``s**2 * (pull[j] - coupling[j] @ b) + s * u[j]``,
     where ``1 / s**2 = information[j] + 1 / tau**2``. The coefficient after the design's last is a stand-in
     for an intercept, tied to the others by ``mean_row @ b ~ Normal(0, 1)``. It keeps the coupling sparse.
@@ -43,11 +44,7 @@ class Frame(NamedTuple):
     fixed: Any  # (modes,) 1 / tau**2 where tau is fixed, else 0
     owner: Any  # (modes,) the learned scale of each, or else the last of the padding
     mean_row: Any  # (modes,)
-    learned: Any  # how many scales are
-    prior_mean: Any  # (scales,)
-    centre: Any  # (scales,)
-    slope: Any  # (scales,)
-    skew: Any  # (scales,)
+    scales: Scales
 
 
 class Point(NamedTuple):
@@ -60,34 +57,38 @@ def _dot(frame: Frame, left: Array, right: Array) -> Array:
     return sum_over(frame.modes, lambda j: at(left, j) * at(right, j))
 
 
-def _shrinkage(frame: Frame, log_scale: Array) -> tuple[Array, Array]:
+def _shrinkage(frame: Frame, scale: Array) -> tuple[Array, Array]:
     """For each mode, 1 / tau**2 where tau is learned, and s."""
-    precision = jnp.where(jnp.arange(len(log_scale)) < frame.learned, jnp.exp(-2 * log_scale), 0.0)
+    precision = jnp.where(jnp.arange(len(scale)) < frame.scales.count, 1 / scale**2, 0.0)
     learned = jnp.take(precision, frame.owner, mode="clip")
     return learned, lax.rsqrt(frame.information + frame.fixed + learned)
 
 
-def _coordinates(frame: Frame, coefficient: Array, scale: Array) -> tuple[Array, Array]:
-    y, squares = jnp.log(scale) - frame.centre, frame.slope**2 - frame.skew**2
-    w = (frame.slope * y - frame.skew * jnp.sqrt(y**2 + squares)) / squares
-    _, sd = _shrinkage(frame, jnp.log(scale))
+def _each_scale(frame: Frame, value: Callable[[Array], Array], start: Array) -> Array:
+    return lax.fori_loop(0, frame.scales.count, lambda k, out: put(out, k, value(k)), start)
+
+
+def coordinates(frame: Frame, coefficient: Array, scale: Array) -> tuple[Array, Array]:
+    """(u, w), for coefficients that include the intercept."""
+    _, sd = _shrinkage(frame, scale)
 
     def read(j: Array, u: Array) -> Array:
         pull = at(frame.pull, j) - frame.coupling.dot(j, coefficient)
         return put(u, j, frame.dual.dot(j, coefficient) / at(sd, j) - at(sd, j) * pull)
 
     u = lax.fori_loop(0, frame.modes, read, jnp.zeros_like(coefficient))
-    return u, jnp.where(jnp.arange(len(w)) < frame.learned, w, 0.0)
-
-
-def _potential(frame: Frame, u: Array, w: Array, log_likelihood: LogLikelihood) -> tuple[Array, Array, Point]:
-    """Minus the log posterior density of (u, w), its gradient, and the point itself."""
-    root = jnp.sqrt(1 + w**2)
-    log_scale, stretch = (
-        frame.centre + frame.slope * w + frame.skew * root,
-        frame.slope + frame.skew * w / root,
+    return u, _each_scale(
+        frame, lambda k: frame.scales.coordinate(k, jnp.log(at(scale, k))), jnp.zeros_like(scale)
     )
-    learned, sd = _shrinkage(frame, log_scale)
+
+
+def potential(
+    frame: Frame, u: Array, w: Array, log_likelihood: Callable[[Array], Evaluation]
+) -> tuple[Array, Array, Point]:
+    """Minus the log posterior density of (u, w), its gradient, and the point itself."""
+    scales = frame.scales
+    scale = _each_scale(frame, lambda k: jnp.exp(scales.at(k, at(w, k))[0]), jnp.ones_like(w))
+    learned, sd = _shrinkage(frame, scale)
 
     def build(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         coefficient, amplitudes = carry
@@ -111,14 +112,20 @@ def _potential(frame: Frame, u: Array, w: Array, log_likelihood: LogLikelihood) 
     start = (tie * frame.mean_row - score, jnp.zeros_like(u), jnp.zeros_like(w))
     _, by_u, by_log_scale = lax.fori_loop(0, frame.modes, pull_back, start)
 
-    real, scale = jnp.arange(len(w)) < frame.learned, jnp.exp(log_scale)
-    # The prior's 1 / tau and the map's s for each learned mode, then the scales' prior and their own map.
-    value = (tie**2 + _dot(frame, restoring, amplitude)) / 2 - likelihood
+    def add_scale(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Its prior and its map."""
+        log_scale, slope, curl = scales.at(k, at(w, k))
+        size = at(scale, k) / at(scales.prior_mean, k)
+        by_w = put(carry[1], k, (at(by_log_scale, k) + size - 1) * slope - curl)
+        return carry[0] + size - log_scale - jnp.log(slope), by_w
+
+    # A learned mode adds its prior's 1 / tau and its map's s.
     odds = jnp.where(learned > 0, frame.information / learned, 0.0)
-    value += sum_over(frame.modes, lambda j: jnp.log(1 + at(odds, j))) / 2
-    value += jnp.sum(jnp.where(real, scale / frame.prior_mean - log_scale - jnp.log(stretch), 0.0))
-    by_w = (by_log_scale + scale / frame.prior_mean - 1) * stretch - frame.skew / (root**3 * stretch)
-    return value, jnp.concatenate([by_u, jnp.where(real, by_w, 0.0)]), Point(coefficient, scale, effective)
+    value = sum_over(frame.modes, lambda j: at(restoring, j) * at(amplitude, j) + jnp.log(1 + at(odds, j)))
+    value, by_w = lax.fori_loop(
+        0, scales.count, add_scale, ((value + tie**2) / 2 - likelihood, jnp.zeros_like(w))
+    )
+    return value, jnp.concatenate([by_u, by_w]), Point(coefficient, scale, effective)
 
 
 def _normal(rng: Array) -> tuple[Array, Array]:
@@ -133,18 +140,24 @@ def _momentum(rng: Array, frame: Frame) -> tuple[Array, Array]:
         return rng, put(carry[1], jnp.where(k < frame.modes, k, k - frame.modes + len(frame.pull)), value)
 
     return lax.fori_loop(
-        0, frame.modes + frame.learned, draw, (rng, jnp.zeros(len(frame.pull) + len(frame.slope)))
+        0,
+        frame.modes + frame.scales.count,
+        draw,
+        (rng, jnp.zeros(len(frame.pull) + len(frame.scales.prior_mean))),
     )
 
 
 def leap(
-    rng: Array, start: Point, frame: Frame, step: Array, log_likelihood: LogLikelihood
+    rng: Array, start: Point, frame: Frame, step: Array, log_likelihood: Callable[[Array, Array], Evaluation]
 ) -> tuple[Array, Point, Array, Array]:
-    """One trajectory in steps of about `step`. Returns also its acceptance probability and its steps."""
+    """One trajectory in steps of about `step`. Returns also its acceptance probability and its steps.
+
+    `log_likelihood` is told whether the coefficients have left the start, and given them.
+    """
     last, room = frame.modes - 1, len(frame.pull)
     rng, tie = _normal(rng)
     intercept = (tie - _dot(frame, frame.mean_row, start.coefficient)) / at(frame.mean_row, last)
-    position = jnp.concatenate(_coordinates(frame, put(start.coefficient, last, intercept), start.scale))
+    position = jnp.concatenate(coordinates(frame, put(start.coefficient, last, intercept), start.scale))
     rng, momentum = _momentum(rng, frame)
     rng, u = uniform(rng)
     rng, rounding = uniform(rng)
@@ -157,11 +170,13 @@ def leap(
 
     def advance(k: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         position, momentum, first, _, _ = carry
-        potential, gradient, point = _potential(frame, position[:room], position[room:], log_likelihood)
-        first = jnp.where(k == 0, potential + kinetic(momentum), first)
+        value, gradient, point = potential(
+            frame, position[:room], position[room:], partial(log_likelihood, k > 0)
+        )
+        first = jnp.where(k == 0, value + kinetic(momentum), first)
         momentum -= jnp.where((k == 0) | (k == steps), angle / 2, angle) * (gradient - position)
         cos, sin = jnp.cos(angle), jnp.sin(angle)
-        energy = potential + kinetic(momentum)
+        energy = value + kinetic(momentum)
         return cos * position + sin * momentum, cos * momentum - sin * position, first, energy, point
 
     zero = jnp.float64(0)

@@ -120,7 +120,7 @@ class Varying:
             stiffness,
         )
         share = np.exp(records["log_nu"]).mean(axis=0) * self.model.bins.size
-        moves = moves._replace(balance=share / share.sum())
+        moves = moves._replace(balance=share / max(share.sum(), 1e-300))
         self.cost = rest + moves_cost(problem, int(moves.schedule.length))
         learning = 0.0 if stage >= self._stages else _LEARNING[stage > 0 and stage == self._stages - 1]
         self.proposals = resident(Proposals(moves, grid, frame, ridge, np.float64(learning)))

@@ -17,7 +17,9 @@ from scipy import sparse
 
 from bdd.data.observations import Observations
 from bdd.mcmc.diagnostics import Floats
-from bdd.native.loops import add, at, bucket, padded, put
+from bdd.native.loops import at, bucket, padded, put, put_window, window
+
+_PIECE = 4  # adjoining entries that are stored, and multiplied, as one
 
 
 def sum_over(count: Array | int, term: Callable[[Array], Array]) -> Array:
@@ -26,32 +28,38 @@ def sum_over(count: Array | int, term: Callable[[Array], Array]) -> Array:
 
 
 class Matrix(NamedTuple):
-    """A sparse matrix, by rows."""
+    """A sparse matrix, by rows, in aligned pieces."""
 
-    start: Any  # (rows + 1,) each row's first entry
-    column: Any  # (entries,)
-    value: Any  # (entries,)
+    start: Any  # (rows + 1,) each row's first piece
+    column: Any  # (pieces,) where each begins
+    value: Any  # (pieces, _PIECE)
 
     @classmethod
-    def of(cls, matrix: Any, rows: int) -> Matrix:
-        matrix = sparse.csr_array(matrix)
-        room = bucket(matrix.nnz, 16 * max(rows, 256), factor=4)
-        start = padded(matrix.indptr.astype(np.int64), rows + 1, matrix.nnz)
-        return cls(start, padded(matrix.indices.astype(np.int32), room), padded(matrix.data * 1.0, room))
+    def of(cls, row: Any, column: Any, value: Any, rows: int, least: int) -> Matrix:
+        """From entries that are sorted by row and then by column, with room for `rows` and `least` pieces."""
+        begin = column - column % _PIECE
+        new = (np.diff(row, prepend=-1) != 0) | (np.diff(begin, prepend=-1) != 0)
+        room = bucket(int(new.sum()), least)
+        pieces = np.zeros((room, _PIECE))
+        pieces[np.cumsum(new) - 1, column - begin] = value
+        return cls(
+            np.searchsorted(row[new], np.arange(rows + 1)), padded(begin[new].astype(np.int32), room), pieces
+        )
 
     def dot(self, row: Array, vector: Array) -> Array:
         """``self[row] @ vector``."""
 
         def term(k: Array, so_far: Array) -> Array:
-            return so_far + at(self.value, k) * at(vector, at(self.column, k))
+            return so_far + at(self.value, k) * window(vector, at(self.column, k), _PIECE)
 
-        return lax.fori_loop(at(self.start, row), at(self.start, row + 1), term, jnp.float64(0))
+        return jnp.sum(lax.fori_loop(at(self.start, row), at(self.start, row + 1), term, jnp.zeros(_PIECE)))
 
     def add_to(self, vector: Array, row: Array, times: Array) -> Array:
         """``vector + times * self[row]``."""
 
         def term(k: Array, vector: Array) -> Array:
-            return add(vector, at(self.column, k), times * at(self.value, k))
+            begin = at(self.column, k)
+            return put_window(vector, begin, window(vector, begin, _PIECE) + times * at(self.value, k))
 
         return lax.fori_loop(at(self.start, row), at(self.start, row + 1), term, vector)
 
@@ -122,7 +130,8 @@ class Distinct:
             np.ones(len(data.row_cell)) if data.row_frequency is None else data.row_frequency.astype(float)
         )
         kept = np.flatnonzero((frequency > 0) & (data.exposure[data.row_cell] > 0))
-        matrix, cell = sparse.csr_array(matrix, dtype=float), data.row_cell[kept]
+        matrix, cell = sparse.csr_array(matrix, dtype=float, copy=True), data.row_cell[kept]
+        matrix.sum_duplicates()
         rank = np.where(
             data.censored & (data.totals > 0), 2 * data.totals.max() + 1 - data.totals, data.totals
         )
@@ -162,7 +171,10 @@ class Distinct:
             padded(weight, width),
         )
         columns = padded(self.exposure, room), padded(self.weight, room), padded(self.share, room)
-        return Rows(np.int64(count), Matrix.of(self.matrix, room), *columns, outcomes)
+        entries = self.matrix.sorted_indices()
+        row = np.repeat(np.arange(count), np.diff(entries.indptr))
+        matrix = Matrix.of(row, entries.indices, entries.data, room, least=8 * min(room, 2**14))
+        return Rows(np.int64(count), matrix, *columns, outcomes)
 
 
 def _fingerprints(matrix: sparse.csr_array) -> Floats:

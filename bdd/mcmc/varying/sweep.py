@@ -13,16 +13,16 @@ from bdd.mcmc.problem import Problem
 from bdd.mcmc.recursion import empty_law
 from bdd.mcmc.varying.events import draw_exposure, draw_numbers, draw_sizes
 from bdd.mcmc.varying.grid import Grid, empty_shares, surrogate
-from bdd.mcmc.varying.hamiltonian import Point, leap
+from bdd.mcmc.varying.hamiltonian import Evaluation, Point, leap
 from bdd.mcmc.varying.proposals import Proposals, SizeState, propose, with_noise
 from bdd.mcmc.varying.table import CRAMPED, Model, Table, empty_table, fill, moments
-from bdd.native.loops import at, choose, one_kernel
+from bdd.native.loops import at, choose, one_kernel, when
 from bdd.native.variates import accepts
 from bdd.priors.base import Hyper, Prior
 
 _STATS = ["events", "truncation_error", "n_steps"]
 _STATS += ["acceptance_rate", "surrogate_acceptance_rate", "coefficient_acceptance_rate"]
-_ACCEPTANCE_GOAL, _LONGEST_STEP = 0.8, 2.0
+_ACCEPTANCE_GOAL, _LONGEST_STEP = 0.85, 0.8
 
 
 class Work(NamedTuple):
@@ -88,8 +88,8 @@ def move_coefficients(now: Position, model: Model, proposals: Proposals, prior: 
     """With their scales."""
     rows, rate = model.rows, jnp.sum(jnp.exp(now.sizes.log_nu))
 
-    def likelihood(coefficient: Array) -> tuple[Array, Array, Array]:
-        effective = rows.effective(coefficient)
+    def likelihood(moved: Array, coefficient: Array) -> Evaluation:
+        effective = when(moved, lambda _: rows.effective(coefficient), now.point.effective)
         found = moments(now.work.table, model, rate * effective, now.sizes.variance)
         return found.value, rows.gradient(rows.centred(found.score, effective), coefficient), effective
 

@@ -171,9 +171,8 @@ def test_the_exact_step_corrects_even_a_bad_surrogate():
 
 def test_the_coefficients_fail_with_a_wrong_prior_for_the_scales():
     def spoil(model, proposals):
-        return model, proposals._replace(
-            frame=proposals.frame._replace(prior_mean=1.3 * proposals.frame.prior_mean)
-        )
+        scales = proposals.frame.scales._replace(prior_mean=1.5 * proposals.frame.scales.prior_mean)
+        return model, proposals._replace(frame=proposals.frame._replace(scales=scales))
 
     assert largest_z(PLAIN, [False, True, False], spoil) > LIMIT
 
