@@ -38,12 +38,12 @@ def design_of(*terms: Term, noise: bool = False) -> Design:
 
 def draw_rate_model(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     """Coefficients, learned scales and any noise, from their prior."""
-    coefficient, learned = [], []
+    coefficient: list[float] = []
+    learned: list[float] = []
     for block in design.blocks:
         scale = rng.exponential(block.scale) if block.learned else block.scale
         learned += [scale] * block.learned
-        precision = block.precision.toarray() if sparse.issparse(block.precision) else block.precision
-        root = np.linalg.cholesky(precision)
+        root = np.linalg.cholesky(sparse.csr_array(block.precision).toarray())
         coefficient.extend(scale * np.linalg.solve(root.T, rng.normal(size=len(root))))
     drawn = {"coefficient": np.array(coefficient), "scale": np.array(learned)}
     return drawn | ({"noise": np.array(rng.exponential(NOISE_SCALE))} if design.noise else {})

@@ -206,7 +206,7 @@ def first_guess(approximate: Approximator) -> Approximation:
     for _ in range(40):
         effective = rows.effective(coefficient)
         mean = effective * level / (rows.weight @ effective)
-        dispersion = max(rows.weight @ (rows.total - mean) ** 2 / level, 1.0)
+        dispersion = max(float(rows.weight @ (rows.total - mean) ** 2) / level, 1.0)
         weight = rows.weight / dispersion
         found = approximate(coefficient, effective, weight * (rows.total - mean), weight * mean)
         step = found.draw()[1] - coefficient

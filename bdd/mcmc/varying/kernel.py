@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -25,6 +27,7 @@ from bdd.priors.base import Prior
 from bdd.rates.design import NOISE_SCALE, Design
 
 _USUAL_TABLE, _LARGEST_TABLE = 2**20, 2**24  # entries
+_FEW_SIZES = 8
 _SURVEYED = 32  # draws behind each approximation
 _FIRST_STEP, _LEARNING = 0.8, (0.7, 0.25)  # how fast the step adapts: at first, and in the last stage
 _FAITHFUL, _FINEST = (
@@ -53,7 +56,12 @@ class Varying:
         self._warm_up, self._stages = WarmUp(data, sizes), 0
         self.default_tune = self._warm_up.default
         self._spacing, self._padded = grid_spacing(data.n), resident(rows.padded())
+        # Half the usual padding: in a short series, the priors' work on it is much of a sweep.
+        self._bins = jax.tree.map(self._unpadded, bins_of(sizes))
         self._lay_out(first_reach(sizes), depth=0)
+
+    def _unpadded(self, x: Any) -> Any:
+        return x[:_FEW_SIZES] if np.ndim(x) and len(self.sizes) <= _FEW_SIZES else x
 
     def _lay_out(self, reach: int, depth: int) -> None:
         rows, self.reach = self.rows, reach
@@ -67,7 +75,7 @@ class Varying:
                 "events. Use shorter periods, count in a coarser unit, or fit a steady rate."
             )
         side, beyond = side_of(self.sizes, 1, length), np.int64(reach) if censored.any() else None
-        self.model = Model(self._padded, bins_of(self.sizes), side, np.int64(top), beyond, np.arange(depth))
+        self.model = Model(self._padded, self._bins, side, np.int64(top), beyond, np.arange(depth))
 
     def start(self, state: State) -> State:
         rng, blocks = np.random.default_rng(int(state.rng)), self.design.blocks
@@ -78,7 +86,8 @@ class Varying:
         own["scale"] = padded(scale, scale_room(blocks), 1)
         if self.design.noise:
             own["noise"] = np.array(NOISE_SCALE * rng.uniform(0.1, 1))
-        return state._replace(hyper={"sizes": state.hyper, "rate": own}, latent=np.float64(_FIRST_STEP))
+        log_nu, hyper = jax.tree.map(self._unpadded, (state.log_nu, state.hyper))
+        return State(state.rng, log_nu, {"sizes": hyper, "rate": own}, np.float64(_FIRST_STEP))
 
     def warm_up(self, sweeps: int) -> list[int]:
         stages = self._warm_up.stages(sweeps)
