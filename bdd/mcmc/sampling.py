@@ -51,15 +51,6 @@ class Draws:
     def converged(self) -> bool:
         return bool(self.diagnostics.passed.all())
 
-    @property
-    def names(self) -> list[str]:
-        """Of the `monitored` quantities."""
-        names = ["rate", *(f"nu[{label}]" for label in self.sizes.labels)]
-        for name in _OF_THE_RATE:
-            if (x := self.variables.get(name)) is not None:
-                names += [name] if x.ndim == 2 else [f"{name}[{k}]" for k in range(x.shape[2])]
-        return names
-
     def __len__(self) -> int:
         return self.variables["rate"].size
 
