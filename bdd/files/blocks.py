@@ -107,7 +107,7 @@ class BlockReader:
                 engine="c",
                 dtype={str(position): kind for position, kind in types.items()} | {str(width): "S1"},
                 decimal=self._mark or _NO_MARK,
-                skipinitialspace=True,
+                skipinitialspace=b" " in block,  # pandas is quicker without.
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=absent if len(fixed) == len(types) else by_column,

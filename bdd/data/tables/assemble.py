@@ -64,7 +64,9 @@ def assemble(
     frame = pd.DataFrame(parts, index=long.index, copy=False)
     unobserved = frame.iloc[:0] if labelled is None else frame.loc[drop & labelled, names].astype(str)
     if drop.any():
-        frame = frame[~drop]
+        # pandas would first turn the mask into positions, eight bytes for each row.
+        kept = ~drop
+        frame = pd.DataFrame({name: part[kept] for name, part in parts.items()}, long.index[kept], copy=False)
     if "cumulative" in roles.single:
         if "time" in roles.single:
             column = long.cells(roles.single["time"])
@@ -72,6 +74,7 @@ def assemble(
         else:
             times, clock = _row_numbers(frame, drop, [parts[key] for key in keys]), numeric_clock(options)
         frame = difference(frame.astype({"total": float}).assign(exposure=times), keys, clock, notes)
+    del parts, found, columns, long  # For a wide table these are gigabytes, and `_typed` needs more.
     return _typed(frame), unobserved
 
 
