@@ -22,7 +22,8 @@ from bdd.errors import InputError
 from bdd.wording import count, lines, option, quote
 
 _REMARK = re.compile(
-    rf"{RAISED}|# |```|\*+ ?\w|©|(?:sources?|notes?|quelle)\b ?:|\(\d+ rows?\b", re.IGNORECASE
+    rf"{RAISED}+\W*(?!{RAISED})[^\W\d]|# |```|\*+ ?\w|©|(?:sources?|notes?|quelle)\b ?:|\(\d+ rows?\b",
+    re.IGNORECASE,
 )
 
 
