@@ -161,7 +161,7 @@ def test_it_converges_only_if_each_part_with_weight_does(plants, stuck, matters,
         return
     with pytest.warns(bdd.ConvergenceWarning, match="budget ran out.* under the tight prior"):
         posterior = fit(PLANTS)
-    assert diagnose(monitored(nu(posterior))).passed.all(), "the mixed draws alone hide it"
+    assert diagnose(monitored(nu=nu(posterior))).passed.all(), "the mixed draws alone hide it"
     posterior.save(tmp_path / "fit.nc")
     for each in posterior, bdd.load(tmp_path / "fit.nc"):
         assert not each.converged

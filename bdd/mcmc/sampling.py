@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -59,10 +59,15 @@ class Draws:
         return self.variables[name].reshape(len(self), *self.variables[name].shape[2:])
 
 
-def monitored(nu: Floats, **variables: Floats) -> Floats:
-    """What must converge, side by side: the rate, every nu, and any coefficients, scales and noise."""
-    rest = [np.atleast_3d(variables[name]) for name in _OF_THE_RATE if name in variables]
-    return np.concatenate([nu.sum(axis=-1, keepdims=True), nu, *rest], axis=-1)
+def monitored(**variables: Floats) -> Floats:
+    """What must converge, side by side: the rate, the sizes, and any coefficients, scales and noise.
+
+    Whole sizes are judged by every nu, and continuous ones by their mean and quantiles.
+    """
+    if "nu" in variables:
+        variables = variables | {"rate": variables["nu"].sum(axis=-1)}
+    names = ("rate", "nu", "mean_size", "size_quantile", *_OF_THE_RATE)
+    return np.concatenate([np.atleast_3d(variables[name]) for name in names if name in variables], axis=-1)
 
 
 def prepare(
@@ -100,6 +105,36 @@ def sample_in_rounds(
     first_look: int = USUAL_DRAWS,
 ) -> Generator[Draws, None, None]:
     """The draws so far, at each test of convergence. `threads` and `progressbar` do not affect them."""
+    lay_out = _whole if settings.sizes == "whole" else _continuous
+    kernel, states, unknowns, drawn = lay_out(data, settings, design)
+    with open_chains(kernel, states, progressbar, threads) as chains:
+        length = settings.draws, settings.tune, first_look
+        yield from map(drawn, run_chains(chains, lambda r: monitored(**unknowns(r)), *length))
+
+
+class _Sampler(NamedTuple):
+    kernel: Kernel
+    states: list[State]
+    unknowns: Callable[[Record], dict[str, Floats]]
+    drawn: Callable[[Run], Draws]
+
+
+def _continuous(data: Observations, settings: Settings, design: Design | None) -> _Sampler:
+    from bdd.mcmc.amounts.kernel import Amounts
+
+    with double_precision():
+        kernel = Amounts(data, design)
+        states, start = kernel.starts(settings)
+
+    def drawn(run: Run) -> Draws:
+        basis: Any = kernel.found.basis
+        found = kernel.variables(run.records), kernel.stats(run.records)
+        return Draws(basis, *found, run.diagnostics, start, run.tune, run.thin, run.stop)
+
+    return _Sampler(kernel, states, kernel.variables, drawn)
+
+
+def _whole(data: Observations, settings: Settings, design: Design | None) -> _Sampler:
     sizes, kernel, states, start = prepare(data, settings, design)
     bins, unit = len(sizes), data.mean_exposure
 
@@ -128,6 +163,4 @@ def sample_in_rounds(
         stats = run.records["stats"]
         return Draws(sizes, variables, stats, run.diagnostics, start, run.tune, run.thin, run.stop)
 
-    with open_chains(kernel, states, progressbar, threads) as chains:
-        length = settings.draws, settings.tune, first_look
-        yield from map(drawn, run_chains(chains, lambda r: monitored(**unknowns(r)), *length))
+    return _Sampler(kernel, states, unknowns, drawn)

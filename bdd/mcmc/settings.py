@@ -50,6 +50,7 @@ class Settings:
     tune: int | None
     seed: int
     default_prior: bool = field(default=False, compare=False)  # nobody chose it; the draws are the same
+    sizes: str = "whole"
 
     @property
     def single_prior(self) -> Prior:

@@ -27,7 +27,7 @@ def quantities(draws: Draws) -> list[str]:
 
 def describe_rates(draws: Draws, prob: float) -> Floats:
     """`COLUMNS` for each of `quantities`."""
-    rates = monitored(draws.variables["nu"])
+    rates = monitored(nu=draws.variables["nu"])
     return describe(rates, Diagnostics(*(x[: rates.shape[-1]] for x in draws.diagnostics)), prob)
 
 

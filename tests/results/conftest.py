@@ -24,7 +24,7 @@ def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=Non
     rate = nu.sum(axis=-1)
     variables = {"nu": nu, "rate": rate, "jump_prob": nu / rate[..., None]}
     variables |= {"beta": np.ones_like(nu), "gamma": np.ones_like(rate)}
-    sample = Draws(sizes, variables, {"events": rate}, diagnose(monitored(nu)), "moments", 0, 1, "length")
+    sample = Draws(sizes, variables, {"events": rate}, diagnose(monitored(nu=nu)), "moments", 0, 1, "length")
     data = observe(totals, exposure, frequency, censored, signed=sizes.signed)
     ends = {"min_jump": int(sizes.first[0]), "max_jump": int(sizes.last[-1])}
     settings = settle(seed=1, chains=1, **ends | options)

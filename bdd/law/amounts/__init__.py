@@ -1,0 +1,1 @@
+"""The compound law of positive real sizes."""

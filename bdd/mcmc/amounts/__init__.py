@@ -1,0 +1,1 @@
+"""The sampler for real-valued totals."""
