@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -60,16 +60,38 @@ def running_counts(ranks: Any) -> Any:
     return (ranks[..., None] <= np.arange(DRAWS)).sum(axis=0)
 
 
+class Uniformity(NamedTuple):
+    p: float
+    inside: bool  # the simultaneous 95% band
+    level: float  # the tail probability at which that band lies
+
+
+def _law(replications: int) -> Any:
+    return stats.binom(replications, np.arange(1, DRAWS + 1) / (DRAWS + 1))
+
+
+def _extremity(counts: Any, replications: int) -> Any:
+    return np.minimum(_law(replications).cdf(counts), _law(replications).sf(counts - 1)).min(axis=-1)
+
+
+@cache
+def _null(replications: int) -> Any:
+    uniform = np.random.default_rng(0).multinomial(replications, [1 / (DRAWS + 1)] * (DRAWS + 1), 50_000)
+    return _extremity(uniform.cumsum(axis=1)[:, :-1], replications)
+
+
+def uniformity(ranks: Any) -> Uniformity:
+    """One test of `ranks` (replication, quantity): exact over the points, Bonferroni over the quantities."""
+    replications, quantities = ranks.shape
+    null, found = _null(replications), _extremity(running_counts(ranks), replications).min()
+    level = np.quantile(null, 0.05 / quantities)
+    return Uniformity(min(quantities * np.mean(null <= found), 1.0), found >= level, level)
+
+
 def main(replications: int) -> None:
     import matplotlib.pyplot as plt
 
-    law = stats.binom(replications, np.arange(1, DRAWS + 1) / (DRAWS + 1))
-
-    def extremity(counts: Any) -> Any:
-        return np.minimum(law.cdf(counts), law.sf(counts - 1)).min(axis=-1)
-
-    uniform = np.random.default_rng(0).multinomial(replications, [1 / (DRAWS + 1)] * (DRAWS + 1), 50_000)
-    null = np.sort(extremity(uniform.cumsum(axis=1)[:, :-1]))
+    law = _law(replications)
     figure, axes = plt.subplots(
         len(DESIGNS), len(EXACT), figsize=(11, 5), sharex=True, sharey=True, layout="constrained"
     )
@@ -81,17 +103,13 @@ def main(replications: int) -> None:
         with ThreadPoolExecutor(cores()) as pool:
             results = pool.map(partial(replicate, prior, *DESIGNS[design]), seed.spawn(replications))
             ranks, converged = map(np.array, zip(*results, strict=True))
-        counts = running_counts(ranks)
-        # One band for all points of all quantities: exact over the points, Bonferroni over the quantities.
-        level = np.quantile(null, 0.05 / len(counts))
-        p = min(len(counts) * np.mean(null <= extremity(counts).min()), 1.0)
-        inside = "yes" if extremity(counts).min() >= level else "NO"
+        counts, (p, inside, level) = running_counts(ranks), uniformity(ranks)
         rows.append(
             {
                 "prior": prior.name,
                 "design": design,
                 "converged": f"{converged.mean():.1%}",
-                "inside": inside,
+                "inside": "yes" if inside else "NO",
                 "p": p,
             }
         )
