@@ -162,6 +162,13 @@ def test_totals_that_go_round_hold_no_sums(parse, cycle):
     assert (len(frame), frame.attrs["doubts"]) == (1500, [])
 
 
+def test_rows_below_a_subtotal_are_no_statistics_for_being_small(parse):
+    rows = [("a", 4), ("b", 0), ("c", 7), ("North total", 11), ("d", 0), ("e", 0), ("f", 4)]
+    assert parse(text(rows))["total"].tolist() == [4, 0, 7, 0, 0, 4]
+    footer = [*rows[:3], ("d", 2), ("e", 1), ("Total", 14), ("Keskiarvo", 2.8), ("Suurin", 7)]
+    assert parse(text(footer))["total"].tolist() == [4, 0, 7, 2, 1]
+
+
 def test_a_grade_called_average_is_data(parse):
     grades = np.random.default_rng(4).choice(["Good", "Average", "Poor", "Total"], 200)
     frame = parse(text(zip(grades, np.random.default_rng(5).poisson(0.3, 200), strict=True), "grade,claims"))

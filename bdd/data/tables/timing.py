@@ -47,8 +47,8 @@ def in_time(
     as_they_are = options.request.by_row or (stated and not options.request.given)
     summing = options.sums_periods and not as_they_are
     summing &= roles.layout != "wide" or str(options.period) != "1"
-    blank = None
-    if summing and len(unobserved):
+    blank, observed = None, frame
+    if len(unobserved) and (summing or (position is not None and roles.layout != "wide")):
         blank = np.arange(len(frame) + len(unobserved)) >= len(frame)
         fillers = {name: frame[name].iloc[0] for name in frame if name not in unobserved}  # never summed
         frame = pd.concat([frame, unobserved.assign(**fillers)])
@@ -70,7 +70,9 @@ def in_time(
     clock = None if past is None else _rows_of(past, frame).to_numpy()
     if not summing:
         doubting = not (as_they_are or stated)
-        return _with_dates(frame, cells, clock, name, keys, options, notes, doubting=doubting)
+        # A period whose row was left out for a blank is not absent.
+        observed.attrs = _with_dates(frame, cells, clock, name, keys, options, notes, doubting=doubting).attrs
+        return observed
     if "clock" in roles.single:
         hours = as_dates(_rows_of(body[roles.single["clock"]], frame))
         clock = None if hours.missing.any() else hours.wall

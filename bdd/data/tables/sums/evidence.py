@@ -49,7 +49,10 @@ def weigh(ledger: Ledger, marks: Marks, rows: np.ndarray, cost: float, labelled:
     # Zeros come in runs and a value may repeat, so that only a true addition earns its full surprise.
     bits = ledger.surprise(rows, apart=True) @ (np.minimum(nonzero, 2) / 2 * (terms > 1)) - cost
     bits += SURE * (proven - failed)
-    bits += DOUBTFUL * (closes and worded[-1]) * (1 + (len(rows) > 1))
+    if closes and worded[-1]:
+        bits += DOUBTFUL * min(len(rows), 2)
+    else:
+        bits -= 6 * (worded & ~telling).sum()
     odd = adds_up & ((kind == Mark.ODD) | (kind == Mark.HINT))
     bits += DOUBTFUL * odd.sum() if closes else 4 * (odd & (nonzero > 0)).sum()
     bits -= 3 * (~adds_up & (kind < Mark.STATISTIC)).sum()

@@ -97,7 +97,7 @@ def _best(amounts: np.ndarray, marks: Marks, depth: int = 0) -> Finding:
     for end, rest in ((rows - 1, slice(0, rows - 1)), (0, slice(1, rows))):
         if not depth and size[end] > 0 and np.isclose(size.sum() / size[end], [3, 4, 5], rtol=1e-9).any():
             inner = _best(amounts[rest], marks[rest], 1)
-            if len(inner.rows):
+            if len(inner.rows) > 1:
                 every = np.union1d(inner.rows + rest.start, [end])
                 bits = inner.bits + Ledger(amounts).surprise(every, apart=True)[every == end][0] - 3
                 found = Finding(bits, every)

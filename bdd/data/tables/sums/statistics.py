@@ -67,14 +67,22 @@ def find_statistics(amounts: np.ndarray, marks: Marks, sums: np.ndarray) -> tupl
     if not grades and amounts[inner].any() and (len(inner) > 1 or sure):
         sure += inner
     if (closing < rows).any() and not suspect[closing[0] :].all():
-        statistics = statistics_of(amounts[: closing[0]][~suspect[: closing[0]]])
-        after = range(closing[0], rows)
-        if all(
-            marks.kind[row] > Mark.IN_SEQUENCE and named_statistics(amounts[row], statistics, rounded=True)
-            for row in after
-        ):
-            sure += after
+        sure += _unlabelled_footer(amounts, marks, suspect, int(closing[0]))
     return sure, unsure
+
+
+def _unlabelled_footer(amounts: np.ndarray, marks: Marks, suspect: np.ndarray, start: int) -> list[int]:
+    """The rows below the last sum, if each is another statistic. One whole number would prove nothing."""
+    statistics, footer = statistics_of(amounts[:start][~suspect[:start]]), amounts[start:]
+    telling = len(np.unique(footer, axis=0)) == len(footer) and (
+        footer.all(axis=1).sum() > 1 or (footer % 1).any()
+    )
+    agree = all(named_statistics(row, statistics, rounded=True) for row in footer)
+    return (
+        list(range(start, len(amounts)))
+        if telling and agree and (marks.kind[start:] > Mark.IN_SEQUENCE).all()
+        else []
+    )
 
 
 def _judge_run(
