@@ -47,6 +47,7 @@ validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.priors
+	$(BIN)/python -m benchmarks.doubts
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

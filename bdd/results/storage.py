@@ -158,7 +158,7 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
     data = observe(*map(table.get, ("total", "exposure", "frequency", "censored")), signed=settings.signed)
     rows = {name: unpack(packed, arrays.get(_ROWS, {})) for name, packed in record.get("rows", {}).items()}
     # The doubts are those about the input as it was passed, not about these bare arrays.
-    data = dataclasses.replace(data, **rows, doubts=tuple(record.get("doubts", ())))
+    data = dataclasses.replace(data, **rows, doubts=tuple(record.get("doubts", ())), labels=record["labels"])
     sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
     arrays["posterior"].pop(DERIVED, None)
     predictor = from_plain(record["rate"]) if "rate" in record else Predictor()
