@@ -10,6 +10,7 @@ from itertools import compress, count
 from bdd.data.dates.text import is_date
 from bdd.data.tables.cells import bare_key, is_missing, is_number, is_suppressed
 from bdd.data.tables.frequencies import classes_among
+from bdd.data.tables.sums.marks import Mark, word_mark
 from bdd.data.tables.table import Row, Table
 from bdd.errors import InputError
 from bdd.files.grid import Grid
@@ -180,9 +181,14 @@ def _is_pandas_header(rows: list[Row]) -> bool:
 
 
 def _numbers_are_names(rows: list[Row], options: FileOptions) -> bool:
-    """Whether the first row of numbers names series, above rows with dates, or classes such as 0, 1, 2."""
+    """Whether the first row of numbers names periods, series, or classes such as 0, 1, 2."""
     if len(rows) < 2:
         return False
+    # As in 'part,2023,2024,Total', where the last stands above numbers.
+    if any(
+        word_mark(rows[0].cell(p))[0] == Mark.SUM and is_number(cell) for p, cell in enumerate(rows[1].cells)
+    ):
+        return True
     if options.layout == "columns":
         return sum(map(is_date, rows[0].cells)) < sum(map(is_date, rows[1].cells))
     classes = classes_among({p: cell for p, cell in enumerate(rows[0].cells) if is_number(cell)})

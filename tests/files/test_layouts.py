@@ -96,6 +96,10 @@ def test_no_advice_makes_each_date_a_series(parse, names, options):
     assert any("layout='columns'" in doubt for doubt in parse(text, by="date", wide=True).attrs["doubts"])
 
 
+def test_years_beside_a_total_are_a_header(parse):
+    assert parse("part,2022,2023,Total\nA,1,2,3\nB,0,4,4", total=4)["total"].tolist() == [3, 4]
+
+
 def test_dummies_do_not_make_a_long_table_wide(parse):
     text = "policy,year,premium,cover,claims,AC05,AC10,AC15\nP1,2021,900,50,0,0,1,0\nP1,2022,950,50,2,0,1,0"
     with pytest.raises(InputError, match=r"Which column.*total='claims'") as error:

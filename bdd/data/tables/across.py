@@ -12,7 +12,7 @@ from bdd.data.tables import names
 from bdd.data.tables.doubts import Doubt, about_sums
 from bdd.data.tables.frequencies import Classes, classes_among, hold_frequencies
 from bdd.data.tables.options import Options
-from bdd.data.tables.sums.marks import Mark, read_marks, word_mark
+from bdd.data.tables.sums.marks import Mark, names_margin, read_marks, word_mark
 from bdd.data.tables.sums.search import MOST_COLUMNS, Sums, find_sums
 from bdd.data.tables.sums.statistics import named_statistics, statistics_of
 from bdd.data.tables.table import Roles, Table
@@ -175,7 +175,7 @@ def _periods(table: Table, roles: Roles, numeric: list[int], options: Options, n
         )
     if "period" in roles.by:
         raise InputError("The result needs the name 'period' for another column. Rename this one.")
-    plain = [position for position in numeric if word_mark(table.names[position])[0] < Mark.STATISTIC]
+    plain = [position for position in numeric if not names_margin(table.names[position])]
     named = _named_like_periods(table, roles.unused)
     if 2 * len(named) < len(plain):
         named = plain
@@ -240,9 +240,10 @@ def _without_sums(
         return span
     titles = [table.names[position] for position in span]
     found = sums_across(titles, _figures(table, span))
-    # No period is called 'Total' or 'Mean', whether or not it adds up. A series may be called Max.
-    least = Mark.SUM if roles.layout == "columns" else Mark.STATISTIC
-    sums = {k for k, title in enumerate(titles) if word_mark(title)[0] >= least and not is_period(title)}
+    if roles.layout == "columns":
+        sums = {k for k, title in enumerate(titles) if word_mark(title)[0] == Mark.SUM}
+    else:
+        sums = {k for k, title in enumerate(titles) if names_margin(title)}
     sums.update(found.sure.tolist())
     unsure = [k for k in found.unsure.tolist() if k not in sums]
     if options.sums == "drop":

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.tables import names
-from bdd.data.tables.frequencies import are_classes, falls_like_frequencies, is_rate, repeated_classes
+from bdd.data.tables.frequencies import (
+    are_classes,
+    are_counts,
+    falls_like_frequencies,
+    is_rate,
+    repeated_classes,
+)
 from bdd.wording import commas, count, option, quote
 
 # This many totals hardly ever rise without a single fall by chance.
@@ -114,9 +120,9 @@ def about_classes(
 
     `unused` are the other columns of numbers, and `stated` says that the caller chose the column `total`.
     """
-    once = len(totals) > 2 and len(np.unique(totals)) == len(totals) and not (totals % 1).any()
+    once = len(totals) > 2 and len(np.unique(totals)) == len(totals) and are_counts(np.abs(totals))
     for column, values in unused.items():
-        if not ((values >= 0) & (values % 1 == 0)).all():
+        if not are_counts(values):
             continue
         in_order = (np.diff(totals) > 0).mean() > 0.75 if once else False
         by_count = once and len(totals) > 3 and (np.diff(values) <= 0).all() and values[0] > 2 * values[-1]

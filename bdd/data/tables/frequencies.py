@@ -79,7 +79,7 @@ def falls_like_frequencies(counts: np.ndarray, *, from_zero: bool) -> bool:
     >>> [falls_like_frequencies(np.array(x), from_zero=True) for x in ([109, 65, 22, 3], [19, 0, 22, 3])]
     [True, False]
     """
-    if len(counts) < 3 or not ((counts >= 0) & (counts % 1 == 0)).all():
+    if len(counts) < 3 or not are_counts(counts):
         return False
     peak, seen = counts.max(), np.flatnonzero(counts)
     if peak < 10 or counts[-1] > 0.3 * peak or len(seen) < 2 or not counts[seen[0] : seen[0] + 3][:-1].all():
@@ -94,9 +94,13 @@ def falls_like_frequencies(counts: np.ndarray, *, from_zero: bool) -> bool:
     return bool(detour <= 0.05 and peak >= 30 and counts[-1] <= 0.1 * peak and long_enough)
 
 
+def are_counts(values: np.ndarray) -> bool:
+    return bool((np.isfinite(values) & (values >= 0) & (values == np.floor(values))).all())
+
+
 def are_classes(values: np.ndarray) -> bool:
     """Whether numbers could list the classes of a frequency table: whole, rising, and at first by one."""
-    if len(values) < 3 or not ((values >= 0) & (values % 1 == 0)).all():
+    if len(values) < 3 or not are_counts(values):
         return False
     steps = np.diff(values)
     return bool((steps > 0).all() and steps[0] <= 2)

@@ -12,6 +12,7 @@ import pandas as pd
 from bdd.data.tables import names
 from bdd.data.tables.doubts import FIT, lists_classes, shown
 from bdd.data.tables.frames import as_pandas, has_labels
+from bdd.data.tables.frequencies import are_counts
 from bdd.data.tables.memory import as_numbers, judge, named_total
 from bdd.data.tables.table import HEAD_ROWS
 from bdd.errors import InputError
@@ -127,7 +128,12 @@ def _counts_its_index(column: pd.Series, notes: list[str], doubts: list[str]) ->
         return False
     classes, counts = as_numbers(index), as_numbers(column)
     called = names.names_count(column.name)
-    if classes is None or counts is None or not index.is_unique or (np.append(classes, counts) % 1).any():
+    if (
+        classes is None
+        or counts is None
+        or not index.is_unique
+        or not are_counts(np.append(np.abs(classes), counts))
+    ):
         return False
     shaped = lists_classes(classes, counts)
     ranked = column.name == "count" and (np.diff(counts) <= 0).all() and counts[0] > counts[-1] > 0
@@ -194,7 +200,9 @@ def _labels(attrs: dict[Hashable, Any], columns: dict[str, Any], notes: list[str
         labels["source"] = _text(attrs["source"])
     if isinstance(attrs.get("columns"), dict):
         labels["columns"] = {_text(role): _text(name) for role, name in attrs["columns"].items()}
-    lists = {key: value for key, value in attrs.items() if isinstance(value, list)}
+    lists = {
+        key: list(map(_text, attrs[key])) for key in ("notes", "doubts") if isinstance(attrs.get(key), list)
+    }
     if "notes" in lists or notes:
         every = [*lists.get("notes", []), *notes]
         labels["notes"] = [_text(note) for note in every if note not in lists.get("doubts", [])]

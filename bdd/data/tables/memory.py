@@ -75,7 +75,7 @@ def judge(
     if fresh:
         near = {name: as_numbers(frame[name]) is not None for name in free if names.near_role(name)}
         verdict.doubts += doubts.about_near_names(near, taken, call)
-    if not fresh or totals is None or len(frame) < 3:
+    if not fresh or totals is None or len(frame) < 3 or np.isinf(totals).any():
         return verdict
 
     counted = "frequency" in verdict.roles or stated.get("frequency") is not None
@@ -160,13 +160,15 @@ def _judge_frequency(
     for role, value in (dict(stated) | verdict.roles).items():
         if value is not None:
             column: Any = frame[value] if isinstance(value, Hashable) and value in frame else value
-            if np.shape(column) == totals.shape:
-                column = pd.Series(np.asarray(column))
+            if isinstance(column, list) or np.ndim(column) == 1:
+                column = pd.Series(column if isinstance(column, list) else np.asarray(column))
                 parts[role] = column.to_numpy(float) if column.dtype == bool else as_numbers(column)
     name = verdict.roles["frequency"]
-    if parts.get("frequency") is None:
+    if (frequency := parts.get("frequency")) is None or np.isinf(frequency).any():
         return
-    use, said = doubts.about_frequency(name, {r: v for r, v in parts.items() if v is not None}, call)
+    use, said = doubts.about_frequency(
+        name, {r: v for r, v in parts.items() if np.shape(v) == totals.shape}, call
+    )
     if not use or (said and name != "frequency"):
         del verdict.roles["frequency"]
         verdict.notes = [note for note in verdict.notes if "as the frequency column" not in note]

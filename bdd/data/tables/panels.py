@@ -17,7 +17,7 @@ from bdd.data.tables.frames import as_pandas
 from bdd.data.tables.frequencies import classes_among, hold_frequencies
 from bdd.data.tables.memory import as_numbers, named_total
 from bdd.data.tables.options import check_allowed
-from bdd.data.tables.sums.marks import Mark, word_mark
+from bdd.data.tables.sums.marks import names_margin
 from bdd.data.tables.sums.search import MOST_COLUMNS
 from bdd.data.tables.table import HEAD_ROWS
 from bdd.errors import InputError
@@ -144,9 +144,7 @@ def true_periods(
     if sums == "keep":
         return periods, doubts
     found = sums_across(titles, amounts[np.argsort(-np.count_nonzero(amounts, axis=1))[:MOST_COLUMNS]])
-    sure = np.union1d(
-        found.sure, [k for k, t in enumerate(titles) if word_mark(t)[0] >= Mark.STATISTIC]
-    ).astype(int)
+    sure = np.union1d(found.sure, [k for k, t in enumerate(titles) if names_margin(t)]).astype(int)
     unsure = np.setdiff1d(found.unsure, sure)
     if sums == "drop":
         sure = np.union1d(sure, unsure)

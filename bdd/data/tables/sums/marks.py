@@ -113,6 +113,11 @@ def word_mark(label: str) -> tuple[Mark, int]:
     ) else Mark.HINT, 0
 
 
+def names_margin(title: str) -> bool:
+    """Whether a column is called a sum or a mean, which no period is, whether or not it adds up."""
+    return (mark := word_mark(title)) == (Mark.STATISTIC, 0) or mark[0] >= Mark.PART_SUM
+
+
 def _repeats(codes: np.ndarray) -> bool:
     """Whether the first label comes again."""
     return bool((codes[1:] == codes[0]).any())
