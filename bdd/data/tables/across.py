@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from bdd.data.dates.text import is_date, is_period
 from bdd.data.tables import names
-from bdd.data.tables.doubts import Doubt, about_sums
+from bdd.data.tables.doubts import Doubt
 from bdd.data.tables.frequencies import Classes, classes_among, hold_frequencies
 from bdd.data.tables.options import Options
-from bdd.data.tables.sums.marks import Mark, names_margin, read_marks, word_mark
-from bdd.data.tables.sums.search import MOST_COLUMNS, Sums, find_sums
-from bdd.data.tables.sums.statistics import named_statistics, statistics_of
+from bdd.data.tables.sums.columns import figures, is_row_sum, is_statistic, without_sums
+from bdd.data.tables.sums.marks import Mark, names_margin, word_mark
+from bdd.data.tables.sums.statistics import statistics_of
 from bdd.data.tables.table import Roles, Table
-from bdd.data.tables.values import amount
 from bdd.errors import InputError
 from bdd.wording import commas, count, option
 
@@ -53,16 +50,6 @@ def find_layout(table: Table, roles: Roles, options: Options, notes: list[str]) 
     roles.unused = [position for position in roles.unused if position not in across]
 
 
-def sums_across(titles: Sequence[object], amounts: np.ndarray) -> Sums:
-    """Which of the columns with these titles sum up others. `amounts` holds a few of the table's rows."""
-    marks = read_marks(len(titles), [pd.Series(titles, dtype=object)])
-    found = find_sums(amounts.T, marks)
-    # One slip or hidden cell in a row must not hide a sum that the other rows show.
-    for half in (amounts[::2], amounts[1::2]) if len(amounts) > 3 and (marks.kind >= Mark.ODD).any() else ():
-        found = max(found, find_sums(half.T, marks), key=lambda sums: len(sums.sure))
-    return found
-
-
 def about_classes_across(first: str, last: str, columns: int, otherwise: str) -> str:
     return (
         f"The {columns:,} columns from {first} to {last} may count how often each total occurred. If they "
@@ -94,7 +81,7 @@ def _evident_layout(table: Table, roles: Roles, numeric: list[int], notes: list[
         return "frequencies"
     if len(periods) < 3:
         return "long"
-    if total is not None and not (_one_row_each(table, roles) and _is_row_sum(table, total, periods)):
+    if total is not None and not (_one_row_each(table, roles) and is_row_sum(table, total, periods)):
         raise InputError(
             f"Are the totals in {table.shown(total)}, or in {commas(map(table.shown, periods))} with "
             f"a series in each row? Pass {option('total', table.choice(total))}, or else "
@@ -102,7 +89,7 @@ def _evident_layout(table: Table, roles: Roles, numeric: list[int], notes: list[
         )
     # Columns of zeros and ones, or several rows for a series, beside other numbers are signs of a long table.
     others = [p for p in sorted(set(rest) - set(periods)) if word_mark(table.names[p])[0] < Mark.HINT]
-    dummies = bool(others) and np.isin(_figures(table, periods), (0, 1)).all()
+    dummies = bool(others) and np.isin(figures(table, periods), (0, 1)).all()
     outnumbered = len(others) > len(periods)
     if not roles.by or (outnumbered and (dummies or not _one_row_each(table, roles))):
         return "long"
@@ -113,7 +100,7 @@ def _evident_layout(table: Table, roles: Roles, numeric: list[int], notes: list[
             f"{table.shown(others[0])}. If one column holds the totals, name it with "
             f"{option('total')}, and if all do, pass {_WIDE}."
         )
-        if outnumbered or (dummies and len(table.sample) > 1 and (_figures(table, others) > 1).any())
+        if outnumbered or (dummies and len(table.sample) > 1 and (figures(table, others) > 1).any())
         else f"Read as a wide table: a series in each row, over {span}."
     )
     return "wide"
@@ -123,9 +110,9 @@ def _holds_frequencies(
     table: Table, roles: Roles, numeric: list[int], total: int | None, notes: list[str]
 ) -> bool:
     classes = classes_among({position: table.names[position] for position in numeric})
-    if classes is None or (total is not None and not _is_row_sum(table, total, classes.positions)):
+    if classes is None or (total is not None and not is_row_sum(table, total, classes.positions)):
         return False
-    counts = _figures(table, classes.positions).sum(axis=0)
+    counts = figures(table, classes.positions).sum(axis=0)
     verdict = hold_frequencies(classes, counts, table.names[max(classes.positions[0] - 1, 0)])
     ends = table.shown(classes.positions[0]), table.shown(classes.positions[-1])
     if verdict and (roles.by or "exposure" in roles.single or len(table.sample) == 1):
@@ -183,12 +170,12 @@ def _periods(table: Table, roles: Roles, numeric: list[int], options: Options, n
         raise InputError(f"The table has no columns of numbers to read with {options.layout_option}.")
     # Names between the first period and the last are periods too, such as months in another language.
     span = sorted({*named, *(position for position in numeric if position > named[0])})
-    periods = [p for p in _without_sums(table, roles, span, options, notes) if p <= named[-1]]
-    statistics = statistics_of(_figures(table, periods).T)
+    periods = [p for p in without_sums(table, roles, span, options, notes) if p <= named[-1]]
+    statistics = statistics_of(figures(table, periods).T)
     strays = sorted(set(plain) & set(roles.unused) - set(periods))
     for position in strays:
-        values = _figures(table, [position])[:, 0]
-        if not (_is_row_sum(table, position, periods) or _is_statistic(values, statistics)):
+        values = figures(table, [position])[:, 0]
+        if not (is_row_sum(table, position, periods) or is_statistic(values, statistics)):
             choice = table.choice(position)
             raise InputError(
                 f"{table.shown(position)} holds numbers but is not named like the periods. If one column "
@@ -220,7 +207,7 @@ def _series(table: Table, roles: Roles, numeric: list[int], options: Options, no
         raise InputError(
             f"Several columns are called {titles[titles.duplicated()][0]!r}. Rename all but one."
         )
-    return _without_sums(table, roles, series, options, notes)
+    return without_sums(table, roles, series, options, notes)
 
 
 def _label_of_rows(table: Table, roles: Roles, *, dated: bool) -> int | None:
@@ -231,50 +218,6 @@ def _label_of_rows(table: Table, roles: Roles, *, dated: bool) -> int | None:
         if not dated and not table.may_hold_numbers(position) and position == roles.unused[0]:
             return next((p for p in roles.unused[:8] if table.holds_dates(p)), position)
     return None
-
-
-def _without_sums(
-    table: Table, roles: Roles, span: list[int], options: Options, notes: list[str]
-) -> list[int]:
-    if options.sums == "keep" or len(span) < 2:
-        return span
-    titles = [table.names[position] for position in span]
-    found = sums_across(titles, _figures(table, span))
-    if roles.layout == "columns":
-        sums = {k for k, title in enumerate(titles) if word_mark(title)[0] == Mark.SUM}
-    else:
-        sums = {k for k, title in enumerate(titles) if names_margin(title)}
-    sums.update(found.sure.tolist())
-    unsure = [k for k in found.unsure.tolist() if k not in sums]
-    if options.sums == "drop":
-        sums.update(unsure)
-    elif unsure:
-        doubted = pd.Index([table.title(span[k]) for k in unsure])
-        notes.append(Doubt(about_sums(doubted, "column", option("sums", "keep"), option("sums", "drop"))))
-    if left_out := [span[k] for k in sorted(sums)]:
-        notes.append(
-            f"Left out {commas(map(table.shown, left_out))}, as sums or statistics of other columns."
-        )
-        roles.unused = sorted(set(roles.unused) - set(left_out))
-    return [position for k, position in enumerate(span) if k not in sums]
-
-
-def _figures(table: Table, positions: list[int]) -> np.ndarray:
-    """The numbers in these columns, in the fullest of the first rows, which show sums best."""
-    rows = [row for row in table.sample if word_mark(row.filled[0])[0] != Mark.STATISTIC] or table.sample
-    rows = sorted(rows, key=lambda row: row.cells.count("0") + row.cells.count("") - len(row.cells))
-    cells = [[amount(row.cell(position)) for position in positions] for row in rows[:MOST_COLUMNS]]
-    return np.nan_to_num(np.array(cells, float))
-
-
-def _is_row_sum(table: Table, position: int, terms: list[int]) -> bool:
-    """Whether a column is the sum of `terms`, or half of it, as it is if they include subtotals."""
-    whole, parts = _figures(table, [position])[:, 0], _figures(table, terms).sum(axis=1)
-    return bool(whole.any()) and any(np.allclose(times * whole, parts, rtol=1e-9) for times in (1, 2, 3))
-
-
-def _is_statistic(values: np.ndarray, statistics: np.ndarray) -> bool:
-    return len(set(values)) > 2 and bool(named_statistics(values, statistics, rounded=False))
 
 
 def _named_like_periods(table: Table, positions: list[int]) -> list[int]:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bdd.data.tables import names
-from bdd.data.tables.across import about_classes_across, sums_across
+from bdd.data.tables.across import about_classes_across
 from bdd.data.tables.cells import label
 from bdd.data.tables.doubts import Doubt, about_sums, shown
 from bdd.data.tables.frames import as_pandas
 from bdd.data.tables.frequencies import classes_among, hold_frequencies
 from bdd.data.tables.memory import as_numbers, named_total
 from bdd.data.tables.options import check_allowed
+from bdd.data.tables.sums.columns import sums_across
 from bdd.data.tables.sums.marks import names_margin
 from bdd.data.tables.sums.search import MOST_COLUMNS
 from bdd.data.tables.table import HEAD_ROWS
