@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -90,13 +91,20 @@ def _judge(prior: str, seed: int, totals: Any, truth: Any) -> tuple[float, int, 
     return l1_error(table["mean"], truth), covered.sum(), len(covered), fit.draws.converged
 
 
+def _plug_in(sets: list[Any], truths: list[Any]) -> str:
+    if any(totals.all() for totals in sets):
+        return "needs zeros"
+    with warnings.catch_warnings(action="ignore", category=bdd.FitWarning):
+        found = [l1_error(bdd.estimators.panjer(z).nu, nu) for z, nu in zip(sets, truths, strict=True)]
+    return f"{np.mean(found):.3f}"
+
+
 def errors() -> None:
     ratios, coverages, unconverged = [], [], dict.fromkeys(PRIORS, 0)
     for title, laws in {"Known": KNOWN, "Unseen": UNSEEN, "Hardest": HARDEST}.items():
         rows = []
         for name, sets, truths in cases(laws):
-            plug_in = [l1_error(bdd.estimators.panjer(z).nu, nu) for z, nu in zip(sets, truths, strict=True)]
-            row: dict[str, Any] = {"truth": name, "n": len(sets[0]), "plug-in": f"{np.mean(plug_in):.3f}"}
+            row: dict[str, Any] = {"truth": name, "n": len(sets[0]), "plug-in": _plug_in(sets, truths)}
             error, coverage = {}, {}
             for prior in PRIORS:
                 with ThreadPoolExecutor(cores()) as pool:
