@@ -167,7 +167,7 @@ def _judge_frequency(
     if (frequency := parts.get("frequency")) is None or np.isinf(frequency).any():
         return
     use, said = doubts.about_frequency(
-        name, {r: v for r, v in parts.items() if np.shape(v) == totals.shape}, call
+        name, {r: v for r, v in parts.items() if v is not None and len(v) == len(totals)}, call
     )
     if not use or (said and name != "frequency"):
         del verdict.roles["frequency"]
