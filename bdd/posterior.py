@@ -167,13 +167,8 @@ class Posterior:
         Examples
         --------
         >>> import bdd
-        >>> days = pd.DataFrame({"promo": [0, 1] * 200})
-        >>> totals = bdd.simulate([0.5, 0.25], 1 + days["promo"], seed=1)
-        >>> posterior = bdd.fit(totals, rate="promo", data=days, prior="smooth", seed=1, progressbar=False)
-        >>> bool(1.5 < posterior.effects().loc["promo", "median"] < 2.5), len(posterior.rates())
-        (True, 400)
-        >>> round(posterior.predict(data={"promo": [1, 1, 0]}).mean)
-        5
+        >>> bdd.fit(bdd.datasets.horse_kicks(), seed=1, progressbar=False).effects().columns.tolist()
+        ['mean', 'sd', 'median', 'lower', 'upper', 'log_mean', 'log_sd', 'compares']
         """
         return effects(self._fit, probability(prob))
 

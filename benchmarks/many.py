@@ -1,7 +1,9 @@
-"""The 2,674 car-part series: speed, convergence and forecasts. ``python -m benchmarks.many``, when idle."""
+"""The 2,674 car-part series, when idle: ``python -m benchmarks.many [speed | forecasts | rates ...]``."""
 
 from __future__ import annotations
 
+import contextlib
+import sys
 import warnings
 from typing import Any
 
@@ -54,26 +56,75 @@ def negative_binomial_quantiles(totals: Any) -> Any:
     return stats.nbinom.ppf(LEVELS, size, size / (size + mean))
 
 
-def forecasts(parts: pd.DataFrame) -> None:
-    complete = parts.dropna().sort_index()
-    past, future = complete.iloc[:, :TRAINING], complete.to_numpy()[:, TRAINING:]
-    quantiles = {}
-    for prior in ("sparse", "smooth"):
-        table = fit_wide(past, prior=prior, predict=1, quantiles=LEVELS)
-        quantiles[f"bdd, {prior}"] = (
-            table[table["quantity"].str.startswith("forecast[")]["upper"].to_numpy().reshape(-1, 2)
+def discounted_quantiles(history: Any, discount: float = 0.9, dispersion: float = 1.5) -> Any:
+    """Negative binomial demand of that variance over its mean, with a Gamma level that forgets each month."""
+    weights = discount ** np.arange(history.shape[1])[::-1]
+    shape, rate = (history @ weights + 0.01) / dispersion, weights.sum() / dispersion
+    chance = 1 / (dispersion + 1 / rate)
+    return stats.nbinom.ppf(LEVELS, (shape / rate * chance / (1 - chance))[:, None], chance)
+
+
+def iets_quantiles(totals: Any, horizon: int) -> Any:
+    """The package smooth's iETS(M,N,N). Where it gives none, as for one sale, the empirical quantiles."""
+    import smooth
+
+    model = smooth.ADAM("MNN", lags=[1], occurrence="none" if totals.all() else "odds-ratio")
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(AttributeError, ValueError):
+        found = model.fit(totals * 1.0).predict(
+            horizon, interval="prediction", level=list(LEVELS), side="upper", seed=0
         )
+        if np.isfinite(upper := np.asarray(found.upper, float)).all():
+            return np.round(upper)
+    return np.tile(np.quantile(totals, LEVELS, method="inverted_cdf"), (horizon, 1))
+
+
+def bdd_quantiles(past: pd.DataFrame, **options: Any) -> Any:
+    table, seconds = timed(fit_wide, past, quantiles=LEVELS, **options)
+    converged = table.drop_duplicates("part")["status"].str.match("ok|warning").mean()
+    print(f"{options}: {seconds:,.0f} s, {converged:.2%} converged", flush=True)
+    return table[table["quantity"].str.startswith("forecast[")]["upper"].to_numpy().reshape(len(past), -1, 2)
+
+
+def forecasts(parts: pd.DataFrame) -> None:
+    past, future = _halves(parts)
     history = past.to_numpy()
+    quantiles = {
+        f"bdd, {prior}": bdd_quantiles(past, prior=prior, predict=1) for prior in ("sparse", "smooth")
+    }
     quantiles |= {
         "Poisson": stats.poisson.ppf(LEVELS, history.mean(axis=1, keepdims=True)),
         "negative binomial": np.array([negative_binomial_quantiles(totals) for totals in history]),
         "empirical": np.quantile(history, LEVELS, axis=1, method="inverted_cdf").T,
     }
-    misses = {name: future[..., None] - values[:, None] for name, values in quantiles.items()}
+    _score(quantiles, future)
+
+
+def rates(parts: pd.DataFrame) -> None:
+    """The same with a level that drifts, and a forecast for each month ahead."""
+    past, future = _halves(parts)
+    history, horizon = past.to_numpy(), future.shape[1]
+    quantiles = {
+        "discounted negative binomial": discounted_quantiles(history),
+        "iETS": np.array([iets_quantiles(totals, horizon) for totals in history]),
+        "bdd, trend(), smooth": bdd_quantiles(past, rate="trend()", prior="smooth", horizon=horizon),
+        "bdd, auto": bdd_quantiles(past, rate="auto", horizon=horizon),
+    }
+    _score(quantiles, future)
+
+
+def _halves(parts: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+    complete = parts.dropna().sort_index()
+    return complete.iloc[:, :TRAINING], complete.to_numpy()[:, TRAINING:]
+
+
+def _score(quantiles: dict[str, Any], future: Any) -> None:
+    misses = {
+        name: future[..., None] - values.reshape(len(future), -1, 2) for name, values in quantiles.items()
+    }
     losses = {name: (miss * (np.array(LEVELS) - (miss < 0))).mean(axis=1) for name, miss in misses.items()}
     rows = []
     for name, loss in losses.items():
-        error = (loss - losses["bdd, sparse"]).std(axis=0, ddof=1) / np.sqrt(len(loss))
+        error = (loss - next(iter(losses.values()))).std(axis=0, ddof=1) / np.sqrt(len(loss))
         row = {"method": name}
         for i, level in enumerate(LEVELS):
             row[f"loss at {level:.0%}"] = f"{loss[:, i].mean():.4f}" + (
@@ -82,11 +133,11 @@ def forecasts(parts: pd.DataFrame) -> None:
             row[f"covered at {level:.0%}"] = f"{(misses[name][..., i] <= 0).mean():.1%}"
         rows.append(row)
     show(
-        f"Pinball loss on {len(complete):,} complete series (standard error of the gap to the first row)",
+        f"Pinball loss on {len(future):,} complete series (standard error of the gap to the first row)",
         rows,
     )
 
 
 if __name__ == "__main__" and (frame := real("carparts_monthly")) is not None:
-    speed(frame.set_index("part"))
-    forecasts(frame.set_index("part"))
+    for name in sys.argv[1:] or ("speed", "forecasts"):
+        {"speed": speed, "forecasts": forecasts, "rates": rates}[name](frame.set_index("part"))

@@ -76,6 +76,14 @@ def in_time(
     everyone = np.arange(rows.owner.max() + 1)
     if len(lost := np.setdiff1d(everyone, found["series"].unique())):
         found = pd.concat([found, found.iloc[np.zeros(len(lost), int)].assign(series=lost, total=np.nan)])
+    if unobserved is not None and unobserved.any() and further.shape[1]:
+        # Blank rows after a series' end hold the future values of its covariates.
+        dates = checked_times(times, name, None, timing.dayfirst, rows.values.index)[0]
+        blanks = table.assign(total=np.nan, exposure=1.0)
+        blanks[label] = pd.to_numeric(times).to_numpy() if dates.scale else dates.index()
+        blanks = blanks[unobserved].sort_values(label)
+        ends = found.groupby("series")[label].max().reindex(blanks["series"])
+        found = pd.concat([found, blanks[blanks[label].array > ends.array]])
     values = found.set_index(label)[["total", "exposure", *further]]
     for key in ["time", *(key for key in covariates if key not in further)]:
         values[key] = values.index

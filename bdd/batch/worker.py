@@ -22,7 +22,7 @@ from bdd.native.loops import double_precision
 from bdd.rates.covariates import with_rate
 from bdd.rates.predictor import Predictor
 from bdd.results.checks.verdicts import plainly_failed
-from bdd.results.effects import FIGURES, effects
+from bdd.results.effects import effect_rows, effects
 from bdd.results.forecast import forecast_warnings
 from bdd.results.forecast_rows import forecast_rows
 from bdd.results.mixture import infer
@@ -84,16 +84,17 @@ def _fit_series(
         data, predictor = _observed(rows, doubts, job)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         settings = replace(job.settings, seed=seed)
+        # The many quantities of a varying rate hardly ever all pass sooner.
+        first_look = FEWEST_DRAWS * (2 if predictor.varies else 1)
         fit = infer(
-            data, settings, {"predictor": predictor}, thrifty=True, threads=False, first_look=FEWEST_DRAWS
+            data, settings, {"predictor": predictor}, thrifty=True, threads=False, first_look=first_look
         )
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
         names, values = quantities(draws), [describe_rates(draws, job.prob)]
         if predictor.terms:
-            ratios = effects(fit, job.prob)[FIGURES]
-            names += [f"effect[{label}]" for label in ratios.index]
-            values.append(ratios.reindex(columns=COLUMNS).to_numpy())
+            ratios = effect_rows(effects(fit, job.prob))
+            names, values = [*names, *ratios.index], [*values, ratios.to_numpy()]
         steps: list[Step | None] = [None] * len(names)
         told = [note.text for note in notes_on(fit) if note.warning is not None]
         level = max((1 + job.prob) / 2, *job.quantiles, 0)

@@ -15,7 +15,7 @@ import click
 from bdd.mcmc.settings import KERNELS, PRIOR_CHOICES
 
 Command = Callable[..., Any]
-_KEYWORDS = {"prob", "predict"}  # and those of every `flag_group`
+_KEYWORDS = {"prob", "predict", "horizon"}  # and those of every `flag_group`
 _TEXT = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _VALUE = rf"{_TEXT}|[-+\w]+(?:\.\d[-+\w]*)?"
 _OPTION = rf"(?<![\w/\\.-])(?P<name>\w+(?==)|\w+_\w+)(?:=(?P<value>{_VALUE}|\[(?:(?:{_VALUE})(?:, )?)+\])?)?"
@@ -51,9 +51,14 @@ def _whole(metavar: str, text: str) -> dict[str, Any]:
 model_flags = flag_group(
     "model",
     {
+        "rate": {
+            "metavar": "FORMULA",
+            "help": "Let the rate vary: auto, or terms such as 'trend() + weekday() + promo + (1 | shop)'.",
+        },
         "prior": {
             "type": click.Choice(list(PRIOR_CHOICES)),
-            "help": "auto lets the data choose. sparse (the default) suits a few sizes, smooth a taper.",
+            "help": "auto (the default with --rate) lets the data choose. sparse (else the default) suits "
+            "a few sizes, smooth a taper.",
         },
         "max_jump": _whole("SIZE", "The largest size. Default: the largest total."),
         "min_jump": _whole("SIZE", "The smallest size. A negative one allows totals of either sign."),

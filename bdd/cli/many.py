@@ -18,6 +18,7 @@ from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, series_columns
 from bdd.cli.status import NOT_CONVERGED
 from bdd.errors import InputError
+from bdd.results.summary import COLUMNS
 
 _FAILURES = ("not converged", "error")
 
@@ -29,10 +30,12 @@ def fit_each(
     if options.pop("kernel", "collapsed") != "collapsed":
         raise InputError("--by always uses the default kernel. Drop --kernel.")
     check_outputs(source.file, csv=csv)
-    frame = source.read()
+    frame = source.read(options.get("rate"))
     by = series_columns(frame)
     with _cluster(scheduler) as executor:
         table = fit_many(frame, by, executor=executor, **options)
+    if "date" in table and options["horizon"]:
+        table["date"] = table["date"].astype(str).where(table["date"].notna())
     seed, table = table.attrs["seed"], table.assign(status=table["status"].map(respelled)).set_index(by)
     if csv is not None:
         write_csv(csv, table)
@@ -58,12 +61,13 @@ def fit_each(
 
 def _as_text(table: pd.DataFrame) -> str:
     """Each series at its own scale, and with only the kind of its status."""
-    numbers = table.drop(columns=["quantity", "status", "failed_checks"])
+    numbers = table[list(COLUMNS)]
     rate = numbers["upper"].where((table["quantity"] == "rate") & (numbers["upper"] > 1e-12))
     parts = numbers.reset_index(drop=True).groupby(np.floor(np.log10(rate.ffill().fillna(1).to_numpy())))
     shown = pd.concat(wording.rates_as_text(part, 10.0**power) for power, part in parts).sort_index()
     shown = shown.mask(numbers.isna().to_numpy(), "").set_axis(table.index)
-    shown.insert(0, "quantity", table["quantity"].to_numpy())
+    for place, name in enumerate(table.columns[: table.columns.get_loc(COLUMNS[0])]):
+        shown.insert(place, name, table[name].astype(object).where(table[name].notna(), "").to_numpy())
     shown["status"] = table["status"].str.partition(":")[0].to_numpy()
     return shown.reset_index().to_string(index=False)
 

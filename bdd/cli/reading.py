@@ -12,7 +12,8 @@ import pandas as pd
 from bdd.cli.flags import Command, flag_group, respelled
 from bdd.data.tables.doubts import Doubt
 from bdd.data.tables.options import BLANK_RULES, LAYOUTS, SUM_RULES
-from bdd.files.reader import read_keeping
+from bdd.files.reader import read_columns, read_keeping
+from bdd.rates.formula import columns_of
 
 
 def _column(text: str, *, multiple: bool = False) -> dict[str, Any]:
@@ -83,11 +84,17 @@ class Source(NamedTuple):
         """Whether the file holds several series."""
         return "by" in self.options or self.options.get("layout") == "columns"
 
-    def read(self, keep: Iterable[str] = ()) -> pd.DataFrame:
-        frame = read_keeping(keep, self.file, **self.options)
+    def read(self, rate: str | None = None) -> pd.DataFrame:
+        """With the columns that the formula `rate` names."""
+        frame = read_keeping(() if rate is None else columns_of(rate), self.file, **self.options)
         frame.attrs["notes"] = list(map(respelled, frame.attrs["notes"]))
         frame.attrs["doubts"] = [Doubt(respelled(doubt), doubt.rows) for doubt in frame.attrs["doubts"]]
         return frame
+
+    def read_future(self, file: str) -> pd.DataFrame:
+        """The rows to forecast, from a file that writes numbers and dates as this one does."""
+        shared = ("sep", "decimal", "encoding", "dayfirst")
+        return read_columns(file, **{name: self.options[name] for name in shared if name in self.options})
 
 
 def reads_file(command: Command) -> Command:

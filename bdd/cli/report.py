@@ -63,6 +63,7 @@ def report(
     Examples:
       bdd report sales.csv
       bdd report policies.xlsx --total claims --exposure years --title "Motor claims"
+      bdd report log.csv --period D --rate auto
       bdd report sales.nc --out sales.html --predict 4 --tables tables
     """
     if source.many:
@@ -76,7 +77,7 @@ def report(
     probability(prob), checked_forecast(predict, ())
     out = _default_page(source.file) if out is None else out
     check_outputs(source.file, out=out)
-    frame = None if saved else source.read()
+    frame = None if saved else source.read(model.get("rate"))
     if tables is not None:
         made_folder(tables)
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import IO, Any, Literal
 
 import pandas as pd
 
 from bdd.data.scalars import whole_number
+from bdd.data.tables.assemble import plain_columns
 from bdd.data.tables.meaning import interpret
 from bdd.data.tables.options import ROLES, choice, choices
 from bdd.errors import InputError
@@ -137,6 +138,17 @@ def read(
 
 def read_keeping(keep: Iterable[str], source: Any, **arguments: Any) -> pd.DataFrame:
     """`read`, which also returns those of the columns `keep` that the file has: as numbers, dates or text."""
+    return _read(interpret, keep, source, arguments)
+
+
+def read_columns(source: Any, **arguments: Any) -> pd.DataFrame:
+    """All columns of a file that holds no totals, such as the rows to forecast."""
+    return _read(plain_columns, (), source, arguments)
+
+
+def _read(
+    meaning: Callable[..., pd.DataFrame], keep: Iterable[str], source: Any, arguments: dict[str, Any]
+) -> pd.DataFrame:
     given: dict[str, Any] = {
         field.name: arguments.get(field.name) for field in dataclasses.fields(FileOptions)
     }
@@ -155,7 +167,7 @@ def read_keeping(keep: Iterable[str], source: Any, **arguments: Any) -> pd.DataF
     notes: list[str] = []
     try:
         grid, encoding_assumed = open_grid(source, options, notes)
-        frame = interpret(find_table(grid, options, notes), options, notes)
+        frame = meaning(find_table(grid, options, notes), options, notes)
         for key in frame.columns[: len(options.by)] if encoding_assumed else ():
             refuse_garbled(frame[key].unique())
     except InputError as error:

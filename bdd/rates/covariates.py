@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from bdd.data.observations import Observations
 from bdd.data.tables.frames import as_pandas
 from bdd.data.tables.names import names_order, role_of
 from bdd.errors import InputError
-from bdd.law.tables import Ints
 from bdd.rates.formula import columns_of, parse
 from bdd.rates.predictor import Predictor, learn
 from bdd.rates.rows import Rows, checked_dates
@@ -47,8 +45,10 @@ def observe_with_rate(
             f"rate names {name!r}, the totals themselves. They cannot explain their own rate: drop it."
         )
     table = None if data is None else _aligned(as_table(data), observed.index, len(observed.row_cell))
-    if table is not None and observed.doubts and (series := _series(table, names, observed.time)) is not None:
-        observed = observe(totals, series=series)
+    if table is not None and observed.doubts and observed.time is not None:
+        rows = replace(rows_of(observed), table=table)
+        series = intake.told_apart([rows.series(name) for name in names if name in rows], observed.time.asi8)
+        observed = observed if series is None else observe(totals, series=series)
     # `data` supplies only the formula's columns, but whoever put exposures there expects them to count.
     unused = (
         table is not None
@@ -60,18 +60,6 @@ def observe_with_rate(
         doubt = "data has a column 'exposure', which was not used. To use it, pass exposure=data['exposure']."
         observed = replace(observed, doubts=(*observed.doubts, doubt))
     return with_rate(observed, formula, table)
-
-
-def _series(table: pd.DataFrame, names: list[str], time: pd.DatetimeIndex | None) -> Ints | None:
-    """The coarsest grouping, by one or two of the formula's columns, in which no date is repeated."""
-    if time is None or time.is_unique:
-        return None
-    rows = Rows(table, np.ones(len(table), dtype=np.int64))
-    codes = [pd.factorize(rows.series(name))[0] for name in names if name in rows]
-    groupings = [*codes, *(pd.factorize(a * len(table) + b)[0] for a, b in combinations(codes, 2))]
-    date = pd.factorize(time)[0]
-    fitting = [g for g in groupings if 2 * g.max() < len(g) and pd.Index(g * len(table) + date).is_unique]
-    return min(fitting, key=np.max, default=None)
 
 
 def with_rate(

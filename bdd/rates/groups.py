@@ -15,7 +15,7 @@ from bdd.rates.clock import Clock
 from bdd.rates.design import Block
 from bdd.rates.formula import Product, quoted
 from bdd.rates.rows import Rows
-from bdd.rates.term import Contrast, Term, banded
+from bdd.rates.term import Contrast, Term, banded, even_normals
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -57,7 +57,7 @@ class Groups(Term):
     def contrasts(self, draws: Floats) -> list[Contrast]:
         centred = draws.T - draws.mean(axis=1)
         return [
-            Contrast(label, row, f"for {level} against the average {self.column}")
+            Contrast(label, row, f"for {self.column} {level} against the average {self.column}")
             for label, row, level in zip(self.labels, centred, self.levels, strict=True)
         ]
 
@@ -67,7 +67,7 @@ class Groups(Term):
 
     def wander(self, rows: Rows, draws: int, rng: np.random.Generator) -> Floats:
         codes, unseen = rows.codes(self.column, self.levels)
-        new = np.pad(rng.standard_normal((draws, len(unseen))), [(0, 0), (1, 0)])
+        new = np.pad(even_normals(rng, draws, len(unseen)), [(0, 0), (1, 0)])
         return new[:, np.maximum(codes - len(self.levels) + 1, 0)]
 
     def remarks(self, rows: Rows) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from bdd.law.tables import Floats, Ints
 from bdd.rates.clock import Clock
@@ -84,6 +85,12 @@ class Term(ABC):
         return []
 
 
+def even_normals(rng: np.random.Generator, draws: int, count: int) -> Floats:
+    """Columns of evenly spaced normal quantiles in random order, which err less than independent draws."""
+    quantiles = ndtri((np.arange(draws) + rng.uniform(1e-9, 1)) / draws)
+    return rng.permuted(np.tile(quantiles, (count, 1)), axis=1).T
+
+
 def banded(first: Ints, values: Floats, width: int) -> csr_array:
     """Each row of `values` laid out from its column `first` on. What falls outside is left out."""
     from scipy.sparse import csr_array
@@ -100,5 +107,5 @@ def peak_to_trough(name: str, basis: Floats, draws: Floats, places: list[str]) -
     return Contrast(
         name,
         draws @ (basis[high] - basis[low]),
-        f"at its peak ({places[high]}) against its low ({places[low]})",
+        f"at the peak of {name} ({places[high]}) against its low ({places[low]})",
     )

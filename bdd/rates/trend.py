@@ -13,13 +13,13 @@ from bdd.rates.clock import Clock
 from bdd.rates.design import Block
 from bdd.rates.formula import Product
 from bdd.rates.rows import Rows
-from bdd.rates.term import Contrast, Term, banded
+from bdd.rates.term import Contrast, Term, banded, even_normals
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _MOST_KNOTS = 64
-_DRIFT = 1.0  # the prior mean of the sd of the change from the first time to the last
+_DRIFT = 1.5  # the prior mean of the sd of the change from the first time to the last
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,6 @@ class Trend(Term):
     def wander(self, rows: Rows, draws: int, rng: np.random.Generator) -> Floats:
         times, row = np.unique(np.append(self._outside(rows), 0), return_inverse=True)
         path = np.cumsum(
-            rng.standard_normal((draws, len(times))) * np.sqrt(np.diff(times, prepend=times[0])), axis=1
+            even_normals(rng, draws, len(times)) * np.sqrt(np.diff(times, prepend=times[0])), axis=1
         )
         return path[:, row[:-1]] - path[:, row[-1:]]

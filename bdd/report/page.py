@@ -80,7 +80,7 @@ def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, p
     if contents.forecast is not None:
         shown["forecast"] = _shown_forecast(contents.forecast, tables["forecast"])
     if "effects" in tables:
-        shown["effects"] = shown_effects(tables["effects"])
+        shown["effects"] = shown_effects(contents.fit, contents.prob)
     if contents.priors is not None:
         loo = contents.priors.loo.drop(columns=["unreliable", "converged"]).round(1) + 0.0  # no "-0.0"
         shown["prior_loo"] = loo.map("{:,.1f}".format).rename(

@@ -29,10 +29,14 @@ def _term(name: str, each: list[Contrast], prob: float) -> Finding:
     # By how far the interval stays from "no effect".
     margin = np.maximum(ends[:, 0], -ends[:, 1])
     clear = [k for k in np.argsort(-margin, kind="stable") if margin[k] > 0]
+    if not clear and len(each) == 1:
+        return Finding(
+            f"The rate is not clearly different {each[0].compares}, though it may be.",
+            f"The ratio is {number(float(np.exp(medians[0])))} ({_interval(each[0], prob)}).",
+        )
     if not clear:
         widest = each[int(np.abs(medians).argmax())]
-        detail = f"At best guess the rate is {_ratio(widest)} ({_interval(widest, prob)})"
-        detail += ", the largest of its effects." if len(each) > 1 else "."
+        detail = f"At best guess the rate is {_ratio(widest)} ({_interval(widest, prob)}), its largest."
         return Finding(f"There is no clear effect of {name}, which does not rule one out.", detail)
     first, *others = (each[k] for k in clear)
     detail = f"({_interval(first, prob)})."

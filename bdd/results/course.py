@@ -77,4 +77,6 @@ def _points(values: Floats, dated: bool) -> tuple[Ints, str]:
         stretch = "day" if width == 1 else "week" if width == 7 else f"{width // 7:,} weeks"
     else:
         stretch = f"{24 * width:.2g} hours" if dated else f"stretch of {width:.3g}"
-    return ((values - distinct[0]) // width).astype(np.int64), stretch
+    # What is left at the end joins the last stretch; alone, a day or two would look like a sudden change.
+    last = (np.ptp(distinct) + np.diff(distinct).min()) // width - 1
+    return np.minimum((values - distinct[0]) // width, last).astype(np.int64), stretch

@@ -12,6 +12,7 @@ from bdd.rates.covariates import new_rows, rows_of
 from bdd.rates.term import Contrast
 from bdd.results.budget import affordable, subset_note
 from bdd.results.record import Fit
+from bdd.results.summary import COLUMNS
 
 FIGURES = ["mean", "sd", "median", "lower", "upper"]
 
@@ -32,8 +33,11 @@ def contrasts(fit: Fit) -> list[Contrast]:
 
 
 def effects(fit: Fit, prob: float) -> pd.DataFrame:
-    found = contrasts(fit)
-    logs = np.array([contrast.log_ratio for contrast in found]).reshape(-1, len(fit.draws)).T
+    return _table(contrasts(fit), len(fit.draws), prob)
+
+
+def _table(found: list[Contrast], draws: int, prob: float) -> pd.DataFrame:
+    logs = np.array([contrast.log_ratio for contrast in found]).reshape(-1, draws).T
     index = pd.Index([contrast.label for contrast in found], name="effect", dtype=str)
     with np.errstate(
         over="ignore", under="ignore"
@@ -60,8 +64,9 @@ def rates(fit: Fit, data: Any, prob: float) -> tuple[pd.DataFrame, tuple[str, ..
     return table, remarks
 
 
-def shown_effects(table: pd.DataFrame) -> pd.DataFrame:
-    """The table of `effects` as text."""
+def shown_effects(fit: Fit, prob: float) -> pd.DataFrame:
+    """The effects as text, those of numeric covariates for a round step."""
+    table = _table([contrast.rounded or contrast for contrast in contrasts(fit)], len(fit.draws), prob)
     shown = table[["median", "lower", "upper"]].map(lambda ratio: f"{ratio:#.3g}".rstrip("."))
     return shown.assign(compares=table["compares"]).rename_axis(None)
 
@@ -71,3 +76,8 @@ def about_rate(fit: Fit) -> list[str]:
     return ["These rates are averages over the observed exposure; see effects() and rates()."] * bool(
         fit.predictor.terms
     )
+
+
+def effect_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of `effects` as further rows of a summary."""
+    return table.reindex(columns=COLUMNS).rename(index="effect[{}]".format)

@@ -88,7 +88,7 @@ def next_periods(data: Observations, predictor: Predictor, count: int) -> Future
     if unknown := needs_data(data, predictor):
         raise InputError(
             f"The rate depends on {wording.listing(unknown)}, which cannot be continued into the future. "
-            "Pass the rows to forecast as data."
+            "Pass the rows to forecast as data (on the command line, as --future)."
         )
     if count > MOST_PERIODS:
         raise InputError(

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
 
 from bdd.data.observations import Observations, observe
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
@@ -16,7 +15,7 @@ from bdd.mcmc.sampling import Draws
 from bdd.rates.covariates import rows_of
 from bdd.rates.predictor import Predictor
 from bdd.rates.rows import Rows
-from bdd.rates.term import Term
+from bdd.rates.term import Term, even_normals
 from bdd.results.budget import spaced
 from bdd.results.future import Future
 from bdd.results.rate_model import Counts, gamma_sums
@@ -80,7 +79,7 @@ class VaryingRate:
     def of_rows(self, draws: Ints, rows: Rows) -> Iterator[Floats]:
         matrix, unknown = self.predictor.matrix(rows), list(self._unknown(rows))
         # Each row is told apart, so one normal for each draw serves them all, and neighbours agree.
-        normals = _even_normals(np.random.default_rng(self.seed), len(unknown), len(self.draws))[..., None]
+        normals = even_normals(np.random.default_rng(self.seed), len(self.draws), len(unknown)).T[..., None]
         for part in _parts(len(rows), len(draws)):
             log_rate = self._log_relative(draws, matrix[part])
             for (term, scale, variance), normal in zip(unknown, normals, strict=True):
@@ -132,11 +131,6 @@ class VaryingRate:
             variance = term.unknown(rows)
             if variance is not None:
                 yield term, self.draws.flat("scale")[:, [self.predictor.learned.index(term.name)]], variance
-
-
-def _even_normals(rng: np.random.Generator, rows: int, count: int) -> Floats:
-    """Rows of evenly spaced normal quantiles in random order, which err less than random draws."""
-    return rng.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (rows, 1)), axis=1)
 
 
 def _strayed(term: Term, scale: Floats, variance: Floats, standard: Floats) -> Floats:

@@ -81,7 +81,7 @@ def test_bad_input_is_refused_before_sampling(command, monkeypatch, line, messag
 def test_help_has_a_flag_for_each_option_of_fit(command):
     text = command("fit --help").stdout
     assert "Examples:" in text
-    for name in inspect.signature(bdd.fit).parameters.keys() - {"totals", "init", "progressbar"}:
+    for name in inspect.signature(bdd.fit).parameters.keys() - {"totals", "data", "init", "progressbar"}:
         assert f"--{name.replace('_', '-')} " in text
 
 

@@ -98,11 +98,10 @@ def test_the_level_starts_where_it_ended_and_spreads_as_a_random_walk(timed):
     assert ahead["mean"].iloc[0] == pytest.approx(last["mean"], rel=0.03)
     assert (ahead["upper"] - ahead["lower"]).is_monotonic_increasing
     assert ahead["mean"].iloc[-1] == pytest.approx(last["mean"], rel=0.1)
-    # Two far days share nearly all of their drift, so their sum has more than twice the variance of one.
-    far = next_days(708).iloc[[700, 707]]
-    one, both = timed.predict(100, data=far[:1]), timed.predict(100, data=far)
-    assert both.sd / one.sd == pytest.approx(2, abs=0.15)
-    assert one.sd / one.mean == pytest.approx(ahead["sd"].iloc[-1] / ahead["mean"].iloc[-1], rel=0.25)
+    # Two far days share nearly all of their drift, so their sum spreads as widely as the rate of one.
+    both = timed.predict(500, data=next_days(708).iloc[[700, 707]])
+    (low, high), rate = both.interval(0.8), timed.rates(next_days(701)[-1:], prob=0.8).iloc[0]
+    assert np.log(high / low) == pytest.approx(np.log(rate["upper"] / rate["lower"]), rel=0.1)
 
 
 def test_new_rows_meet_an_error_or_a_stated_rule(full):
@@ -210,7 +209,7 @@ def test_the_report_tells_each_effect_with_its_uncertainty(full, timed, tmp_path
     assert re.search(r"rate is [12]\.\d+ times as high on Saturdays", text)
     assert re.search(r"is 0\.[3-6]\d+ times as high on Sundays", text)
     assert re.search(r"rate is [12]\.\d+ times as high at the end \(2024-05-15\)", text)
-    assert "no clear effect of heat" in text
+    assert "not clearly different for each 1 more of heat" in text
     assert "no clear effect of (1 | shop)" in text
     assert "<b>$x$" not in page
     assert "future values are not known" in text
@@ -222,7 +221,9 @@ def test_the_report_tells_each_effect_with_its_uncertainty(full, timed, tmp_path
 
 def test_pictures_show_the_tables(full, days):
     course = full.plot(kind="rate").get_lines()[0].get_ydata()
-    np.testing.assert_allclose(course, full.rates()["mean"].groupby(np.arange(500) // 7).mean())
+    np.testing.assert_allclose(
+        course, full.rates()["mean"].groupby(np.minimum(np.arange(500) // 7, 70)).mean()
+    )
     ax = full.plot(kind="effects")
     np.testing.assert_allclose(ax.get_lines()[1].get_xdata(), full.effects()["median"], rtol=1e-4)
     ax.figure.canvas.draw()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -137,6 +138,17 @@ def inspect(
         if totals is not None and values.dtype.kind in "iu" and numbers_periods(name) and not values.hasnans:
             return name, None, numbered_survey(values.to_numpy(np.int64), totals, series)
     return None, None, None
+
+
+def told_apart(columns: list[pd.Series], times: Times) -> Times | None:
+    """Where times repeat, the coarsest grouping by one or two of a model's columns in which none does."""
+    count, time = len(times), pd.factorize(times)[0] if columns else None
+    if time is None or time.max() + 1 == count:
+        return None
+    codes = [pd.factorize(column, use_na_sentinel=False)[0] for column in columns]
+    groupings = [*codes, *(pd.factorize(a * count + b)[0] for a, b in combinations(codes, 2))]
+    fitting = [g for g in groupings if 2 * g.max() < count and pd.Index(g * count + time).is_unique]
+    return min(fitting, key=np.max, default=None)
 
 
 def sole(found: list[Dates]) -> Dates | None:

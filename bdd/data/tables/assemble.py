@@ -127,6 +127,14 @@ class _LongForm:
         return columns
 
 
+def plain_columns(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+    """Every named column, typed but with no part to play, indexed by line."""
+    body = table.body([], range(len(table.names)), None)
+    numbers, long = NumberReader(body, table.sep, options, notes), _LongForm(body, table, Roles())
+    named = [(name, long.cells(position)) for position, name in enumerate(table.names) if name]
+    return pd.DataFrame({name: _further(cells, numbers, options, notes) for name, cells in named}, long.index)
+
+
 def _further(column: Cells, numbers: NumberReader, options: Options, notes: list[str]) -> Any:
     """A further column as dates, numbers or text, with blanks missing. Codes such as 007 are text."""
     empty = matching(column.cells, is_missing)
@@ -137,6 +145,8 @@ def _further(column: Cells, numbers: NumberReader, options: Options, notes: list
         if not (found.unreadable | found.opened).any():
             return found.values
     text = np.asarray(labels(column), object)
+    if matching(column.cells, re.compile("true|false", re.IGNORECASE).fullmatch).all():
+        return np.char.lower(text.astype(str)) == "true"
     text[blank(column.cells)] = None
     return text
 

@@ -86,7 +86,10 @@ def draw_effects(ax: Any, fit: Fit, prob: float) -> Axes:
     ax.axvline(1, color=style.GREY, linewidth=0.8, linestyle="--")
     ax.hlines(y, lower[shown], upper[shown], color=style.SKY, linewidth=4)
     ax.plot(median[shown], y, "o", color=style.BLUE, markersize=5)
-    names = [c.label + (f", {c.rounded.compares.split(', where')[0]}" if c.rounded else "") for c in found]
+    names = [
+        c.rounded.compares.partition(", where")[0].removeprefix("for ") if c.rounded else c.label
+        for c in found
+    ]
     ax.set_yticks(
         y, [drawable(names[k], _LONGEST_LABEL) or f"effect {k + 1}" for k in shown], fontsize="small"
     )
@@ -94,7 +97,9 @@ def draw_effects(ax: Any, fit: Fit, prob: float) -> Axes:
     ax.set(xscale="log", ylim=(y[-1] - 0.6, 0.6))
     low, high = ax.get_xlim()
     ax.xaxis.set_major_locator(
-        MaxNLocator(6) if high < 5 * low else LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+        MaxNLocator(8, steps=[1, 2, 5, 10])
+        if high < 5 * low
+        else LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
     )
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter("{x:g}")
