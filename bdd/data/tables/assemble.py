@@ -62,7 +62,7 @@ def assemble(
     if drop.all():
         raise InputError("Every row has a blank, so no observation is left. Check the choice of columns.")
     frame = pd.DataFrame(parts, index=long.index, copy=False)
-    unobserved = frame.iloc[:0] if labelled is None else frame.loc[drop & labelled, names].astype(str)
+    unobserved = frame.take([]) if labelled is None else frame.loc[drop & labelled, names].astype(str)
     if drop.any():
         # pandas would first turn the mask into positions, eight bytes for each row.
         kept = ~drop
@@ -74,7 +74,8 @@ def assemble(
         else:
             times, clock = _row_numbers(frame, drop, [parts[key] for key in keys]), numeric_clock(options)
         frame = difference(frame.astype({"total": float}).assign(exposure=times), keys, clock, notes)
-    del parts, found, columns, long  # For a wide table these are gigabytes, and `_typed` needs more.
+    # For a wide table these are gigabytes, and `_typed` needs more.
+    del parts, found, values, columns, long
     return _typed(frame), unobserved
 
 
