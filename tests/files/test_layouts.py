@@ -186,6 +186,11 @@ def test_suppressed_counts_can_be_left_out_but_not_quietly(parse, mark):
         assert "not missing at random" in frame.attrs["doubts"][0]
 
 
+def test_a_suppressed_month_is_not_also_absent(parse):
+    frame = parse("month,deaths\n2024-01,7\n2024-02,[c]\n2024-03,9\n2024-04,..\n2024-05,6", blank="drop")
+    assert (frame["total"].tolist(), len(frame.attrs["doubts"])) == ([7, 9, 6], 1)
+
+
 @pytest.mark.parametrize("space", ["\xa0", "\u202f", "  ", " \u200b"])
 def test_names_that_look_alike_are_one_series(parse, space):
     assert parse(f"shop,total\nNorth shop,3\nNorth{space}shop,1", by="shop")["shop"].nunique() == 1

@@ -39,7 +39,8 @@ def assemble(
     drop = long.spread(
         _unlabelled([long.cells(position) for position in roles.by.values()], len(body), options, notes)
     )
-    labelled, names = ~drop if options.sums_periods else None, list(parts)
+    dated = options.sums_periods or (options.blank is not None and not roles.across)
+    labelled, names = ~drop if dated else None, list(parts)
     keys = [*roles.by, *(["series"] if roles.layout == "columns" else [])]
     if roles.classes is not None:
         parts["total"] = long.tiled(np.array(roles.classes.totals))
@@ -47,8 +48,8 @@ def assemble(
         parts["total"] = np.ones(len(body), np.int64)
     elif keys or roles.across:
         drop |= _unobserved_ends([parts[key] for key in keys], found["total"], long.index, options, notes)
-    for role, values in found.items():
-        parts[role], dropped = _settle(role, columns[role], values, ~drop, roles, options, notes)
+    for role in found:
+        parts[role], dropped = _settle(role, columns[role], found[role], ~drop, roles, options, notes)
         drop |= dropped
     if roles.classes is not None and roles.classes.opened:
         parts["censored"] = parts["total"] == roles.classes.totals[-1]
@@ -75,7 +76,7 @@ def assemble(
             times, clock = _row_numbers(frame, drop, [parts[key] for key in keys]), numeric_clock(options)
         frame = difference(frame.astype({"total": float}).assign(exposure=times), keys, clock, notes)
     # For a wide table these are gigabytes, and `_typed` needs more.
-    del parts, found, values, columns, long
+    del parts, found, columns, long
     return _typed(frame), unobserved
 
 
