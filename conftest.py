@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tempfile
 from collections.abc import Generator, Iterator
 
 import jax
@@ -14,6 +15,15 @@ settings.load_profile("seeded")
 # Not through the environment, so that notebooks and other subprocesses run as a user's would.
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    """The run's processes share compiled code in a folder of their own, and leave the user's alone."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="bdd-tests-")
+        config.add_cleanup(folder.cleanup)
+        # Whoever set up JAX's own cache keeps it: it is slower, but outlasts edits to the source.
+        os.environ["BDD_CACHE_DIR"] = "off" if "JAX_COMPILATION_CACHE_DIR" in os.environ else folder.name
 
 
 @pytest.hookimpl(wrapper=True)

@@ -115,12 +115,12 @@ print(*sorted({"arviz", "numpyro", "sympy", "matplotlib", "xarray"} & set(sys.mo
 
 
 def test_a_loop_over_data_sets_neither_compiles_nor_reuses_old_data(plants):
-    compiled, arrays = collapsed.advance.__wrapped__._cache_size(), len(jax.live_arrays())
+    compiled, arrays = collapsed.advance.__wrapped__.slots.cache_info().misses, len(jax.live_arrays())
     for rate in np.linspace(0.3, 2, 8):
         totals = np.random.default_rng(0).poisson(rate, int(400 * rate))
         found = fit(totals).summary().loc["rate"]
         assert abs(found["mean"] - totals.mean()) < 4 * found["sd"]
-    assert collapsed.advance.__wrapped__._cache_size() == compiled
+    assert collapsed.advance.__wrapped__.slots.cache_info().misses == compiled
     assert len(jax.live_arrays()) <= arrays
 
 

@@ -20,6 +20,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from numpy.typing import ArrayLike, NDArray
 
 from bdd.errors import standard_errstate
+from bdd.native.cache import Kept
 from bdd.native.machine import cpu
 
 T = TypeVar("T")
@@ -59,7 +60,7 @@ class Template:
 
 
 def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()) -> Callable[..., T]:
-    """Like `jax.jit`, but ask XLA to emit the whole of `function` as one CPU kernel.
+    """Like `Kept`, but ask XLA to emit the whole of `function` as one CPU kernel.
 
     Pass arrays by position and static values by keyword, and call it outside any other `jit`. An XLA
     that ignores the request gives the same results, more slowly.
@@ -72,17 +73,18 @@ def one_kernel(function: Callable[..., T], static_argnames: tuple[str, ...] = ()
         static |= {name: static[name](**values) for name, values in numbers.items()}
         return function(*args, **static), read_all
 
-    @partial(jax.jit, static_argnames=static_argnames)
     def tagged(*args: Any, **static: Any) -> tuple[T, Array]:
         return set_xla_metadata(kernel(*args, **static), xla_cpu_small_call="true", inlineable="false")
 
-    @wraps(tagged, updated=())
+    kept = Kept(tagged, static_argnames, origin=function)
+
+    @wraps(kept, assigned=(), updated=())
     def call(*args: Any, **static: Any) -> T:
         numbers = {}
         for name, value in static.items():
             if isinstance(value, Template) and (parts := value.split()):
                 static[name], numbers[name] = parts
-        return tagged(args, numbers, **static)[0]
+        return kept(args, numbers, **static)[0]
 
     return call
 

@@ -4,33 +4,26 @@ from __future__ import annotations
 
 import math
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import jax
-from jax._src.xla_bridge import backends_are_initialized  # every public way to ask would start JAX
+from numpy._core._multiarray_umath import __cpu_features__
 
 from bdd.errors import InputError
+from bdd.native.forks import forked_from_jax
 
-# The processes that forked while JAX ran in them. A child inherits the set, but none of JAX's threads.
-_forked: set[int] = set()
-
-
-def _note_fork() -> None:
-    if backends_are_initialized():
-        _forked.add(os.getpid())
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_note_fork)
+_MODEL_FIELDS = ("vendor_id", "cpu family", "model", "stepping", "flags", "Features", "CPU ")  # x86 and Arm
 
 
 def cpu() -> Any:
     """JAX's CPU device, or an error that says how to get one that works."""
-    if _forked - {os.getpid()}:
+    if forked_from_jax():
         raise InputError(
             "This process was forked after JAX had started, so it would hang. Start worker processes by "
             "spawn: ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
@@ -42,6 +35,16 @@ def cpu() -> Any:
             f"Set JAX_PLATFORMS={platforms},cpu before starting Python, or unset it."
         )
     return jax.local_devices(backend="cpu")[0]
+
+
+@cache
+def processor() -> list[str]:
+    """The CPU's model and features. Where the system does not list them, the machine's name stands in."""
+    model = []
+    with suppress(OSError), open("/proc/cpuinfo", errors="replace") as lines:
+        model = [line for line in takewhile(str.strip, lines) if line.startswith(_MODEL_FIELDS)]
+    features = [name for name, present in __cpu_features__.items() if present]
+    return [platform.machine(), *(model or [platform.processor(), platform.node()]), *features]
 
 
 def cores() -> int:

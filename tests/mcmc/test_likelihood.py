@@ -90,7 +90,7 @@ def test_the_work_space_is_not_copied_inside_the_recursion():
     sizes = Sizes.up_to(2950, pool_above=16)
     with double_precision():
         problem, nu = arguments(observe([0, 2950]), sizes, 1 / sizes.mean)
-        program = _evaluate.__wrapped__.lower((problem, nu), {}).compile().as_text()
+        program = _evaluate.__wrapped__.jitted.lower((problem, nu), {}).compile().as_text()
         length = len(empty_laws(problem).up.sums)
     assert 'inlineable="false",xla_cpu_small_call="true"' in program
     assert f"f64[{length}]" in program

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from bdd.estimators.buchmann import panjer_core as core
 from bdd.estimators.calls import run
 from bdd.estimators.status import Status
 from bdd.law.tables import Floats
+from bdd.native.cache import Kept
 from bdd.native.loops import bucket, padded
 
 # Inversion takes time in proportion to the square of the number of sizes.
@@ -72,7 +72,7 @@ class Histogram:
 
     def _invert_each(self, counts: NDArray[Any], variant: str) -> tuple[NDArray[Any], ...]:
         counts = padded(counts, bucket(len(self.counts), 128, factor=4), axis=1)
-        fit = run(_panjer_each, counts, self._settings, variant)
+        fit = run(_panjer_each, counts, self._settings, variant=variant)
         return fit.rate, fit.jump_prob[:, : self.sizes], fit.status
 
 
@@ -90,6 +90,6 @@ def truncated_inversion(q: Floats, lam: float | None = None) -> tuple[float, Flo
     return lam, prob[1:]
 
 
-@partial(jax.jit, static_argnames="variant")
+@partial(Kept, static_argnames=("variant",))
 def _panjer_each(counts: Array, settings: dict[str, Any], variant: str) -> core.Inversion:
     return lax.map(partial(core.panjer, variant=variant, **settings), counts)

@@ -23,6 +23,7 @@ from bdd.estimators.lindo.cof import Lattice
 from bdd.estimators.lindo.grid import Grid, GridEstimate, GridLoss
 from bdd.estimators.support import Solution
 from bdd.law.tables import Floats
+from bdd.native.cache import Kept
 from bdd.native.loops import bucket, padded
 
 _MAX_ELEMENTS = 2**24
@@ -139,10 +140,10 @@ class _Waves(GridLoss):
 
     def fit_each(self, weights: NDArray[Any], start: Floats, solver: str) -> Solution:
         weights = padded(weights, len(self._arrays[0]), axis=1)
-        return run(_chf_each, self._arrays, weights, self.grid.pad(start), solver)
+        return run(_chf_each, self._arrays, weights, self.grid.pad(start), solver=solver)
 
 
-@partial(jax.jit, static_argnames="solver")
+@partial(Kept, static_argnames=("solver",))
 def _chf_each(arrays: tuple[Array, ...], weights: Array, start: Array, solver: str) -> Solution:
     values, group, exposure, jumps, nodes = arrays
     observed = jax.vmap(lambda row: grouped_ecf(values, nodes, row, group, len(exposure)))(weights)

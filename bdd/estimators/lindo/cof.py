@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
@@ -22,6 +21,7 @@ from bdd.estimators.lindo import cof_core as core
 from bdd.estimators.lindo.grid import Grid, GridEstimate, GridLoss
 from bdd.estimators.support import Solution
 from bdd.law.tables import Floats
+from bdd.native.cache import Kept
 from bdd.native.loops import bucket, padded
 
 _MAX_LENGTH = 2**22
@@ -93,7 +93,12 @@ def cof(
 
 
 def _bound(order: int, mean_jumps: float) -> float:
-    return float(run(core.truncation_bound, order, mean_jumps))
+    return float(run(_truncation_bound, order, mean_jumps))
+
+
+@Kept
+def _truncation_bound(order: Array, mean_jumps: Array) -> Array:
+    return core.truncation_bound(order, mean_jumps)
 
 
 class Lattice(GridLoss):
@@ -120,13 +125,14 @@ class Lattice(GridLoss):
 
     def fit_each(self, weights: NDArray[Any], start: Floats, solver: str, **changes: Any) -> Solution:
         counts = padded(weights, self._length // 2, axis=1)
-        return run(_cof_each, counts, self._settings | changes | {"start": self.grid.pad(start)}, solver)
+        settings = self._settings | changes | {"start": self.grid.pad(start)}
+        return run(_cof_each, counts, settings, solver=solver)
 
     def first_order(self) -> Floats:
         """The rates of order 1. That problem is convex, so it needs no start itself."""
         return np.asarray(self.fit_each(self.frequency[None], np.zeros(1), "gauss-newton", order=1).nu[0])
 
 
-@partial(jax.jit, static_argnames="solver")
+@partial(Kept, static_argnames=("solver",))
 def _cof_each(counts: Array, settings: dict[str, Any], solver: str) -> Solution:
     return lax.map(partial(core.cof, solver=solver, length=2 * counts.shape[1], **settings), counts)

@@ -17,6 +17,7 @@ from bdd.errors import InputError
 from bdd.law.amounts.density import log_count, log_density, log_nothing
 from bdd.law.amounts.plan import Accuracy, AtomSums, Plan, make_plan
 from bdd.mcmc.amounts.survey import Cells, Survey
+from bdd.native.cache import Kept
 from bdd.native.loops import bucket, padded
 from bdd.priors.density import LOG_RATE_SD, Density, shares
 from bdd.rates.design import NOISE_SCALE, Design
@@ -174,6 +175,6 @@ def log_target(natural: Any, model: Model, xp: Any = jnp) -> Any:
     return value if now.noise is None else value + natural[-1] - xp.exp(natural[-1])
 
 
-@jax.jit
+@Kept
 def target_and_gradient(natural: Array, model: Model) -> tuple[Array, Array]:
     return jax.value_and_grad(log_target)(natural, model)

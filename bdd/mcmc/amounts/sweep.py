@@ -15,6 +15,7 @@ from jax.scipy.linalg import solve_triangular
 
 from bdd.mcmc.amounts.model import Latent, Model, log_target, unknowns
 from bdd.mcmc.chain import Record, State, Team, record_draws
+from bdd.native.cache import Kept
 from bdd.native.loops import choose
 from bdd.priors.density import DEGREES, LOG_ROUGHNESS_SD
 
@@ -157,7 +158,7 @@ def sweep(state: State, model: Model, latent: Latent, tuning: Tuning) -> tuple[S
     return state, {"acceptance_rate": chance, "n_steps": count, "step_size": jnp.exp(log_step)}
 
 
-@jax.jit
+@Kept
 def advance(
     team: Team, model: Model, latent: Latent, tuning: Tuning, draws: Array, thin: Array
 ) -> tuple[Team, Record]:
