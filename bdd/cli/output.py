@@ -14,7 +14,6 @@ import pandas as pd
 from bdd.cli.flags import flag
 from bdd.errors import InputError
 from bdd.files.atomic import check_writable, checked_path, replacing
-from bdd.report.tables import as_csv
 
 
 def check_outputs(source: str, **paths: str | None) -> None:
@@ -32,6 +31,8 @@ def check_outputs(source: str, **paths: str | None) -> None:
 
 
 def write_csv(path: str, table: pd.DataFrame) -> None:
+    from bdd.report.tables import as_csv
+
     with replacing(path) as temporary:
         temporary.write_bytes(as_csv(table))
 

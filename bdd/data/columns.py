@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jax.errors import TracerArrayConversionError
 from numpy.typing import NDArray
 
 from bdd.errors import InputError
@@ -96,7 +96,11 @@ def _as_array(name: str, data: Any) -> NDArray[Any]:
         return np.where(np.ma.getmaskarray(data), np.nan, data.data)
     try:
         values = np.asarray(list(data) if hasattr(data, "__next__") else data)
-    except TracerArrayConversionError as error:
+    except TypeError as error:
+        if "jax" not in sys.modules or not isinstance(
+            error, sys.modules["jax"].errors.TracerArrayConversionError
+        ):
+            raise
         raise InputError(
             f"{name} is being traced by jax.jit, grad or vmap, but this call needs its values. Call it "
             "outside, or use what can be traced: bdd.log_pmf, bdd.CompoundPoisson and bdd.estimators.core."

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from bdd.data.tables.doubts import Doubt
 from bdd.wording import count, option
@@ -43,7 +44,8 @@ def about_ends(
     seen = np.bincount(series[~empty], minlength=len(length))
     doubted = cut > 0
     if (length - seen - cut)[seen > 0].sum() <= zeros:
-        together = np.log(cut + 1) - gammaln(length + 1) + gammaln(cut + 1) + gammaln(length - cut + 1)
+        log_gamma = np.vectorize(math.lgamma, otypes=[float])  # reading a file needs no SciPy
+        together = np.log(cut + 1) - log_gamma(length + 1) + log_gamma(cut + 1) + log_gamma(length - cut + 1)
         small = np.bincount(series[totals <= 3], minlength=len(length)) > 0
         doubted &= (together > np.log(0.01)) & (small | (2 * seen <= length))
     if not doubted.any():
