@@ -104,6 +104,7 @@ import sys, jax, numpy, pandas
 jax.numpy.ones(2).block_until_ready()
 before = dict(jax.config.values), numpy.geterr(), numpy.random.get_state()[1].tobytes()
 import bdd, warnings
+bdd.fit  # SciPy adds filters for its own warnings as it is imported
 filters = list(warnings.filters)
 assert bdd.fit(bdd.datasets.plants(), progressbar=False).summary().shape == (13, 7)
 assert before == (dict(jax.config.values), numpy.geterr(), numpy.random.get_state()[1].tobytes())

@@ -1,4 +1,7 @@
-"""The `bdd` command. Each subcommand has its own file."""
+"""The `bdd` command. Each subcommand has its own file.
+
+Help and `bdd inspect` must not wait for JAX or SciPy, so a subcommand imports what needs them as it runs.
+"""
 
 import click
 

@@ -9,19 +9,12 @@ from typing import Any
 import click
 import pandas as pd
 
-from bdd import inference
 from bdd.cli.flags import json_flag, model_flags, prob_flag, progress_flag, respelled
-from bdd.cli.many import fit_each
 from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, all_notes, reads_file
 from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
-from bdd.posterior import record_of
-from bdd.results.effects import effect_rows, shown_effects
-from bdd.results.forecast import forecast_headline, quantile_text
-from bdd.results.forecast_rows import checked_forecast, forecast_rows
-from bdd.results.summary import COLUMNS, about_prior, headline, shown_rates
 
 _OTHER_OUTPUTS = {".csv": "--csv", ".html": "--report", ".json": "--json"}
 
@@ -75,6 +68,14 @@ def fit(
       bdd fit goals.csv --min-jump -3 --json
       bdd fit parts.csv --by part --out run --csv rates.csv
     """
+    from bdd import inference
+    from bdd.cli.many import fit_each
+    from bdd.posterior import record_of
+    from bdd.results.effects import effect_rows, shown_effects
+    from bdd.results.forecast import forecast_headline, quantile_text
+    from bdd.results.forecast_rows import checked_forecast, forecast_rows
+    from bdd.results.summary import COLUMNS, about_prior, headline, shown_rates
+
     if quantile and predict is None and future is None and horizon is None:
         raise InputError("--quantile describes a forecast. Pass its exposure too, such as --predict 1.")
     if not all(0 < level < 1 for level in quantile):

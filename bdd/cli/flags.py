@@ -12,8 +12,6 @@ from typing import Any
 
 import click
 
-from bdd.mcmc.settings import KERNELS, PRIOR_CHOICES
-
 Command = Callable[..., Any]
 _KEYWORDS = {"prob", "predict", "horizon"}  # and those of every `flag_group`
 _TEXT = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -56,7 +54,7 @@ model_flags = flag_group(
             "help": "Let the rate vary: auto, or terms such as 'trend() + weekday() + promo + (1 | shop)'.",
         },
         "prior": {
-            "type": click.Choice(list(PRIOR_CHOICES)),
+            "type": click.Choice(["sparse", "smooth", "dirichlet", "auto"]),
             "help": "auto (the default with --rate) lets the data choose. sparse (else the default) suits "
             "a few sizes, smooth a taper.",
         },
@@ -64,7 +62,7 @@ model_flags = flag_group(
         "min_jump": _whole("SIZE", "The smallest size. A negative one allows totals of either sign."),
         "pool_above": _whole("SIZE", "Larger sizes share rates in widening bins. Default: automatic."),
         "kernel": {
-            "type": click.Choice(list(KERNELS)),
+            "type": click.Choice(["collapsed", "diophantine"]),
             "help": "diophantine is the published, slow sampler.",
         },
         "chains": _whole("N", "Default: 4."),

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from bdd import inference
 from bdd.cli.flags import flag, json_flag, model_flags, prob_flag, progress_flag, respelled
 from bdd.cli.output import bullets, check_outputs, echo_json
 from bdd.cli.reading import Source, all_notes, reads_file
@@ -17,10 +16,6 @@ from bdd.cli.status import NOT_CONVERGED
 from bdd.data.scalars import probability
 from bdd.errors import InputError
 from bdd.files.atomic import checked_path
-from bdd.posterior import load, record_of
-from bdd.report.tables import made_folder
-from bdd.results.forecast_rows import checked_forecast
-from bdd.results.summary import about_prior
 
 
 @click.command()
@@ -66,6 +61,12 @@ def report(
       bdd report log.csv --period D --rate auto
       bdd report sales.nc --out sales.html --predict 4 --tables tables
     """
+    from bdd import inference
+    from bdd.posterior import load, record_of
+    from bdd.report.tables import made_folder
+    from bdd.results.forecast_rows import checked_forecast
+    from bdd.results.summary import about_prior
+
     if source.many:
         raise InputError("A report describes one series. For many, use bdd fit --by with --csv.")
     saved = _is_saved_fit(source.file)

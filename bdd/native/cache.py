@@ -108,7 +108,7 @@ class Kept(Generic[T]):
     def _path(self, arguments: Any, static: dict[str, Any]) -> Path | None:
         try:
             types = jax.tree.map(lambda leaf: repr(_type(leaf)), arguments)
-            call = describe([self._origin, self.jitted.__name__, types, static])
+            call = describe([self._origin, types, static])
         except ForeignError:
             return None
         if _IMPORTED_SOURCE is None or (folder := shelf.folder()) is None:

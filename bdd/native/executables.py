@@ -83,5 +83,5 @@ def from_bytes(content: bytes, arguments: tuple[tuple[Any, ...], dict[str, Any]]
         all_args_info=pxla.AllArgsInfo(avals, core.DebugInfo("jit", header["name"], None, None)),
         pgle_profiler=None,
     )
-    described = tree.unflatten(ArgInfo(aval, False) for aval in avals)
+    described = jax.tree.unflatten(tree, [ArgInfo(aval, False) for aval in avals])
     return Compiled(parts.load(), [], described, jax.tree.structure(rebuild(header["tree"])))
