@@ -24,7 +24,7 @@ class Laws(NamedTuple):
 
 def empty_laws(problem: Problem) -> Laws:
     down = None if problem.down is None else empty_law(problem.down, plain=True)
-    return Laws(empty_law(problem.up, plain=problem.truncated), down)
+    return Laws(empty_law(problem.up, problem.truncated, problem.noise is not None), down)
 
 
 def each_group(

@@ -6,8 +6,8 @@ once, and a pooled bin costs no more than a single size: it reads a running sum 
 kept for each power of two and built by addition alone, so the far tail keeps its digits.
 
 With noise of `variance` v the number of events is negative binomial. Each term then gains the factor
-1 + v (z / j - 1), and d is divided by 1 + v d rate. A run of pooled sizes takes its middle j there, so
-that form is fit only for a surrogate.
+1 + v (z - j) / j, and d is divided by 1 + v d rate. That takes running sums of z q_z too. A run of pooled
+sizes divides by its middle j there, so this form is fit only for a surrogate.
 """
 
 from __future__ import annotations
@@ -76,9 +76,14 @@ def side_of(sizes: Sizes, sign: int, length: int) -> Side:
     )
 
 
-def empty_law(side: Side, plain: bool) -> Law:
+def _sums_length(side: Side) -> int:
+    return len(side.lengths) * (BLOCK + len(side.bin))
+
+
+def empty_law(side: Side, plain: bool, noise: bool = False) -> Law:
+    """With `noise`, the running sums of z q_z follow those of q."""
     length = len(side.bin)
-    sums = jnp.zeros(len(side.lengths) * (BLOCK + length))
+    sums = jnp.zeros(_sums_length(side) * (1 + noise))
     return Law(jnp.zeros(length), jnp.zeros(length // BLOCK), sums, jnp.zeros(length) if plain else None)
 
 
@@ -100,10 +105,11 @@ def far_inflow(sums: Array, side: Side, nu: Array, start: Array, variance: Array
     def add_run(state: tuple[Array, Array]) -> tuple[Array, Array]:
         run, far = state
         first, level = at(side.run_first, run), at(side.run_level, run)
-        terms = window(sums, level * stride + BLOCK + start - first, BLOCK)
+        place = level * stride + BLOCK + start - first
+        terms = window(sums, place, BLOCK)
         if variance is not None:
             middle = first + (at(side.lengths, level) - 1) / 2
-            terms *= 1 + variance * jnp.maximum((start + jnp.arange(BLOCK)) * (1 / middle) - 1, 0)
+            terms += variance / middle * window(sums, _sums_length(side) + place, BLOCK)
         return run + 1, far + flow(side, nu, first) * terms
 
     reached = lambda state: at(side.run_first, state[0]) < start + BLOCK  # noqa: E731
@@ -152,9 +158,17 @@ def panjer(
         # Read back from `mass`: a second reader of `sums` would make XLA copy all of it for every block.
         values = window(mass, start, BLOCK)
         plain = None if law.plain is None else put_window(law.plain, start, values * jnp.exp(log_scale))
+
+        def extended(sums: Array) -> Array:
+            if variance is not None:
+                second = _sums_length(side)
+                sums = put_window(sums, second + BLOCK + start, values * (start + jnp.arange(BLOCK)))
+                sums = extend_sums(sums, side, start, second)
+            return extend_sums(sums, side, start)
+
         sums, log_scale, last_large = when(
             start + BLOCK <= top,
-            lambda c: _rescale(extend_sums(c[0], side, start), c[1], c[2], jnp.max(values), start, side),
+            lambda c: _rescale(extended(c[0]), c[1], c[2], jnp.max(values), start, side),
             (sums, log_scale, last_large),
         )
         return Law(mass, scales, sums, plain), log_scale, last_large
@@ -163,12 +177,12 @@ def panjer(
     return lax.fori_loop(0, (top >> 4) + 1, fill_block, start)[0]
 
 
-def extend_sums(sums: Array, side: Side, start: Array) -> Array:
+def extend_sums(sums: Array, side: Side, start: Array, offset: int = 0) -> Array:
     """Bring the running sums up to the end of this block: each is two of half its length."""
     stride = BLOCK + len(side.bin)
 
     def double(level: Array, sums: Array) -> Array:
-        row = level * stride + BLOCK
+        row = level * stride + (offset + BLOCK)
         earlier = window(sums, row + jnp.maximum(start - at(side.lengths, level), -BLOCK), BLOCK)
         return put_window(sums, row + stride + start, window(sums, row + start, BLOCK) + earlier)
 

@@ -81,7 +81,7 @@ class Approximation:
 
 def coefficient_room(blocks: tuple[Block, ...]) -> int:
     modes = sum(block.precision.shape[0] for block in blocks) + 1
-    return bucket(modes, 64, factor=4)
+    return bucket(modes, 64, factor=4) if modes <= 1024 else -(-modes // 512) * 512
 
 
 def scale_room(blocks: tuple[Block, ...]) -> int:

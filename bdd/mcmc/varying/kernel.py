@@ -16,6 +16,7 @@ from bdd.mcmc.recursion import side_of
 from bdd.mcmc.tuning import moves_cost, tune
 from bdd.mcmc.varying.approximation import Approximator, coefficient_room, first_guess, scale_room
 from bdd.mcmc.varying.grid import Grid
+from bdd.mcmc.varying.hamiltonian import Frame
 from bdd.mcmc.varying.noise import find_ridge
 from bdd.mcmc.varying.proposals import Proposals
 from bdd.mcmc.varying.rows import Distinct
@@ -27,13 +28,12 @@ from bdd.priors.base import Prior
 from bdd.rates.design import NOISE_SCALE, Design
 
 _USUAL_TABLE, _LARGEST_TABLE = 2**20, 2**24  # entries
+_NOISY_DEPTH = 512  # events; the negative binomial's tail is long
 _FEW_SIZES = 8
 _SURVEYED = 32  # draws behind each approximation
 _FIRST_STEP, _LEARNING = 0.8, (0.7, 0.25)  # how fast the step adapts: at first, and in the last stage
-_FAITHFUL, _FINEST = (
-    0.85,
-    0.05,
-)  # the surrogate's acceptance rate below which the grid is refined, and its limit
+# The grid is refined beyond so many events a row, and while fewer of its proposals than this are accepted.
+_FEW_EVENTS, _FAITHFUL, _FINEST = 8, 0.85, 0.05
 
 
 class Varying:
@@ -50,17 +50,16 @@ class Varying:
         self._guess = first_guess(self._approximate)
         self._effective = rows.effective(self._guess.draw()[1])
         # The same data as a steady fit would see them if the first guess were right.
-        self.levelled = observe(
-            rows.total, self._effective * data.mean_exposure, rows.frequency, rows.censored
-        )
+        exposure = np.clip(self._effective * data.mean_exposure, 1e-100, 1e100)
+        self.levelled = observe(rows.total, exposure, rows.frequency, rows.censored)
         self._warm_up, self._stages = WarmUp(data, sizes), 0
         self.default_tune = self._warm_up.default
         self._spacing, self._padded = grid_spacing(data.n), resident(rows.padded())
         # Half the usual padding: in a short series, the priors' work on it is much of a sweep.
-        self._bins = jax.tree.map(self._unpadded, bins_of(sizes))
+        self._bins = jax.tree.map(self._trimmed, bins_of(sizes))
         self._lay_out(first_reach(sizes), depth=0)
 
-    def _unpadded(self, x: Any) -> Any:
+    def _trimmed(self, x: Any) -> Any:
         return x[:_FEW_SIZES] if np.ndim(x) and len(self.sizes) <= _FEW_SIZES else x
 
     def _lay_out(self, reach: int, depth: int) -> None:
@@ -68,7 +67,7 @@ class Varying:
         censored = rows.censored & (rows.total > 0)
         top = int((rows.total + reach * censored).max())
         length = bucket(max(top, int(self.sizes.last[-1])) + 1, 128)
-        depth = min(max(depth, _USUAL_TABLE // length), length)
+        depth = min(max(depth, _USUAL_TABLE // length, _NOISY_DEPTH * self.design.noise), length)
         if depth * length > _LARGEST_TABLE:
             raise InputError(
                 f"rate cannot be combined with totals up to {top:,} that each sum over {depth // 4:,} "
@@ -86,7 +85,7 @@ class Varying:
         own["scale"] = padded(scale, scale_room(blocks), 1)
         if self.design.noise:
             own["noise"] = np.array(NOISE_SCALE * rng.uniform(0.1, 1))
-        log_nu, hyper = jax.tree.map(self._unpadded, (state.log_nu, state.hyper))
+        log_nu, hyper = jax.tree.map(self._trimmed, (state.log_nu, state.hyper))
         return State(state.rng, log_nu, {"sizes": hyper, "rate": own}, np.float64(_FIRST_STEP))
 
     def warm_up(self, sweeps: int) -> list[int]:
@@ -96,43 +95,46 @@ class Varying:
 
     def adapt(self, stage: int, records: Record) -> None:
         self._make_room(records)
-        if records["stats"].get("surrogate_acceptance_rate", np.ones(1)).mean() < _FAITHFUL:
-            self._spacing = max(0.7 * self._spacing, _FINEST)
-        own, power = records["hyper"]["rate"], self._warm_up.power(stage)
-        grid = Grid.up_to(self._effective.max(), self._spacing)
-        draws = min(len(records["log_nu"]), _SURVEYED)
-        picks = np.resize(np.linspace(0, len(records["log_nu"]) - 1, draws).astype(int), _SURVEYED)
-        picked = jax.tree.map(lambda x: x[picks], (records["log_nu"], own))
-        means, depth, problem = jax.tree.map(np.asarray, survey(self.model, grid, *picked, np.int64(draws)))
-        effective, score, information = means[:, : len(self._effective)]
-
+        nu, power = np.exp(records["log_nu"]).mean(axis=0), self._warm_up.power(stage)
+        grid = self._grid(nu.sum(), records["stats"].get("surrogate_acceptance_rate", np.ones(1)).mean())
         # The chains' starting rates are too rough to improve on the first guess.
-        if stage > 0 and np.isfinite(means).all():
-            coefficient = picked[1]["coefficient"][:draws, : self.rows.matrix.shape[1]].mean(axis=0)
-            weight = np.maximum(information, 1e-3 * self.rows.share * max(information.sum(), 1e-3))
-            self._guess, self._effective = self._approximate(coefficient, effective, score, weight), effective
-        frame = self._guess.frame()
-
-        ridge, stiffness = None, np.zeros(())
+        problem, depth = self._survey(records, grid, approximate=stage > 0)
+        frame, ridge, stiffness = self._guess.frame(), None, np.zeros(())
         if self.design.noise:
-            nu = np.exp(records["log_nu"]).mean(axis=0)
-            ridge, stiffness = find_ridge(problem, nu[: len(self.sizes)], own["noise"] ** 2, power)
-            problem = problem._replace(noise=ridge.through(nu, np.mean(own["noise"] ** 2)))
-        rest = self._cost(problem, int(depth), int(frame.basis.start[-1] + frame.coupling.start[-1]), records)
-        moves = tune(
-            problem,
-            problem,
-            self.prior,
-            records | {"hyper": records["hyper"]["sizes"]},
-            power,
-            rest / 4,
-            stiffness,
-        )
-        share = np.exp(records["log_nu"]).mean(axis=0) * self.model.bins.size
-        moves = moves._replace(balance=share / max(share.sum(), 1e-300))
+            variances = records["hyper"]["rate"]["noise"] ** 2
+            ridge, stiffness = find_ridge(problem, nu[: len(self.sizes)], variances, power)
+            problem = problem._replace(noise=ridge.through(nu, variances.mean()))
+
+        rest = self._cost(depth, frame, records["stats"].get("n_steps", np.full(1, 2)).mean())
+        of_sizes = records | {"hyper": records["hyper"]["sizes"]}
+        moves = tune(problem, problem, self.prior, of_sizes, power, rest / 4, stiffness)
+        moves = moves._replace(balance=nu * self._bins.size / max(nu @ self._bins.size, 1e-300))
         self.cost = rest + moves_cost(problem, int(moves.schedule.length))
         learning = 0.0 if stage >= self._stages else _LEARNING[stage > 0 and stage == self._stages - 1]
         self.proposals = resident(Proposals(moves, grid, frame, ridge, np.float64(learning)))
+
+    def _grid(self, rate: float, acceptance: float) -> Grid:
+        """The error of interpolation grows as the events in a row times the cube of the spacing."""
+        if acceptance < _FAITHFUL:
+            self._spacing *= 0.7
+        events = rate * (self.rows.share @ self._effective**2)
+        spacing = self._spacing / np.cbrt(max(events / _FEW_EVENTS, 1))
+        return Grid.up_to(self._effective.max(), max(spacing, _FINEST))
+
+    def _survey(self, records: Record, grid: Grid, approximate: bool) -> tuple[Problem, int]:
+        """A typical surrogate and depth of the table. May renew the approximation too."""
+        count = len(records["log_nu"])
+        draws = min(count, _SURVEYED)
+        picks = np.resize(np.linspace(0, count - 1, draws).astype(int), _SURVEYED)
+        log_nu, own = jax.tree.map(lambda x: x[picks], (records["log_nu"], records["hyper"]["rate"]))
+        found = survey(self.model, grid, log_nu, own, np.int64(draws))
+        means, depth, problem = jax.tree.map(np.asarray, found)
+        if approximate and np.isfinite(means).all():
+            self._effective, score, information = means[:, : len(self._effective)]
+            coefficient = own["coefficient"][:draws, : self.rows.matrix.shape[1]].mean(axis=0)
+            weight = np.maximum(information, 1e-3 * self.rows.share * max(information.sum(), 1e-3))
+            self._guess = self._approximate(coefficient, self._effective, score, weight)
+        return problem, int(depth)
 
     def _make_room(self, records: Record) -> None:
         """Extend the table where it was too small for the latest draws, or looks so for the next."""
@@ -146,9 +148,9 @@ class Varying:
         if reach > self.reach or depth > len(self.model.events):
             self._lay_out(reach, depth)
 
-    def _cost(self, problem: Problem, depth: int, mapped: int, records: Record) -> float:
+    def _cost(self, depth: int, frame: Frame, steps: float) -> float:
         """Rough nanoseconds for all of a sweep but the moves on the surrogate."""
-        rows, steps = self.rows, records["stats"].get("n_steps", np.ones(1)).mean()
+        rows, mapped = self.rows, 2 * int(frame.basis.start[-1] + frame.coupling.start[-1])
         terms = np.where(rows.censored, depth, np.minimum(rows.total, depth))
         likelihood = 5 * len(terms) + 10 * np.count_nonzero(terms) + 1.5 * terms.sum()
         table = depth * (int(self.model.top) + 16) * (2 + len(self.model.side.lengths) + len(self.sizes) / 8)

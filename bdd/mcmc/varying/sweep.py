@@ -43,9 +43,9 @@ class Position(NamedTuple):
     stats: dict[str, Array]
 
 
-def empty_work(model: Model) -> Work:
+def empty_work(model: Model, noise: bool) -> Work:
     table = empty_table(model)
-    laws = Laws(empty_law(model.side, plain=model.reach is not None), None)
+    laws = Laws(empty_law(model.side, model.reach is not None, noise), None)
     return Work(laws, table, empty_shares(model), jnp.zeros_like(table.joint))
 
 
@@ -136,7 +136,7 @@ def _advance(
     def one(state: State, work: Work) -> tuple[State, Work, dict[str, Array]]:
         return sweep(state, work, model, proposals, prior)
 
-    return record_draws(one, team, empty_work(model), _STATS, draws, thin)
+    return record_draws(one, team, empty_work(model, proposals.ridge is not None), _STATS, draws, thin)
 
 
 advance = one_kernel(_advance, static_argnames=("prior",))

@@ -21,8 +21,8 @@ from bdd.native.loops import add, at, put, put_window, window
 from bdd.priors.base import Bins
 
 T = TypeVar("T")
-_NEGLIGIBLE = 1e-13  # share of a row's probability that larger numbers of events may hold
-_ROUNDING = 1e-12
+_NEGLIGIBLE = 1e-11  # share of a row's probability that larger numbers of events may hold
+_ROUNDING = 1e-11
 CRAMPED = 2.0  # the `Table.truncation` of a table with too little room for events; any other is at most 1
 
 
@@ -147,9 +147,10 @@ def _convolve(
         values = jnp.where(z <= model.top, inflow * r / jnp.maximum(z, 1), 0.0)
         return put_window(carry[0], r * length + start, values), carry[1] + jnp.sum(values)
 
-    blocks = (model.top >> 4) + 1
-    sums = lax.fori_loop(0, blocks, copy_block, sums)
-    mass, inside = lax.fori_loop(0, blocks, fill_block, (mass, jnp.float64(0)))
+    # No total is below r. One block before that is still visited, to clear its running sums.
+    blocks = jnp.maximum(((r - 1) >> 4) - 1, 0), (model.top >> 4) + 1
+    sums = lax.fori_loop(*blocks, copy_block, sums)
+    mass, inside = lax.fori_loop(*blocks, fill_block, (mass, jnp.float64(0)))
     return mass, sums, inside
 
 

@@ -16,7 +16,7 @@ from bdd.mcmc.chain import State
 from bdd.mcmc.varying import sweep
 from bdd.mcmc.varying.kernel import Varying
 from bdd.mcmc.varying.rows import Distinct
-from bdd.native.loops import double_precision, one_kernel, padded, when
+from bdd.native.loops import bucket, double_precision, one_kernel, padded, when
 from bdd.priors import Smooth, Sparse
 from bdd.priors.base import Prior
 from bdd.rates.design import Design
@@ -77,9 +77,10 @@ def joint_draw(case, rng):
         totals = draw_totals(case.design, own, np.exp(log_nu), case.sizes, EXPOSURE, rng)
         if 0 < totals[case.censor > 0].max() <= TOP:
             break
-    hyper = {k: padded(v, 16, 1) if np.ndim(v) else np.float64(v) for k, v in hyper.items()}
+    room = bucket(len(case.sizes), 8)
+    hyper = {k: padded(v, room, 1) if np.ndim(v) else np.float64(v) for k, v in hyper.items()}
     own |= {"coefficient": padded(own["coefficient"], 64), "scale": padded(own["scale"], 8, 1)}
-    seed, log_nu = rng.integers(2**63, dtype=np.uint64), padded(log_nu, 16, -np.inf)
+    seed, log_nu = rng.integers(2**63, dtype=np.uint64), padded(log_nu, room, -np.inf)
     state = State(seed, log_nu, {"sizes": hyper, "rate": own}, np.float64(0.4))
     return state, observe(np.minimum(totals, case.censor), EXPOSURE, censored=totals >= case.censor)
 
@@ -135,7 +136,7 @@ def compiled(case):
         moves = proposals.moves._replace(power=jnp.where(on[0], 1.0, jnp.nan))
         arguments = model, proposals._replace(moves=moves), case.prior
         with patch.object(sweep, "STEPS", (steps[0], gated(1), gated(2))):
-            start = state, sweep.empty_work(model)
+            start = state, sweep.empty_work(model, case.design.noise)
             return lax.fori_loop(0, 3, lambda _, c: sweep.sweep(*c, *arguments)[:2], start)[0]
 
     return one_kernel(run)
