@@ -38,6 +38,7 @@ on-lowest: $(VENV)/has-lowest
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.rate_speed
 	$(BIN)/python -m benchmarks.many
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.periods
@@ -45,6 +46,7 @@ bench: $(VENV)/has-bench
 
 validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.rate_calibration
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.priors
 	$(BIN)/python -m benchmarks.doubts

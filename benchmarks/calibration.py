@@ -48,11 +48,12 @@ def replicate(prior: Prior, sizes: Sizes, exposure: Any, seed: np.random.SeedSeq
     settings = settle(prior=prior, min_jump=sizes.first[0], max_jump=sizes.last[-1], seed=rng)
     found = sample(observe(totals, exposure, signed=True), settings, threads=False, first_look=FEWEST_DRAWS)
     nu = np.vstack([truth, found.flat("nu")[np.linspace(0, len(found) - 1, DRAWS).astype(int)]])
-    values = np.column_stack([nu, nu.sum(axis=1), nu @ sizes.mean**2])
-    # Rates that underflow tie at zero.
-    return (values[1:] < values[0]).sum(axis=0) + rng.integers(
-        (values == values[0]).sum(axis=0)
-    ), found.converged
+    return ranks_of_first(np.column_stack([nu, nu.sum(axis=1), nu @ sizes.mean**2]), rng), found.converged
+
+
+def ranks_of_first(values: Any, rng: np.random.Generator) -> Any:
+    """Among the other rows. Rates that underflow tie at zero, and ties are broken at random."""
+    return (values[1:] < values[0]).sum(axis=0) + rng.integers((values == values[0]).sum(axis=0))
 
 
 def running_counts(ranks: Any) -> Any:

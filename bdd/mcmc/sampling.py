@@ -15,7 +15,7 @@ from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Kernel, Record, State
 from bdd.mcmc.diagnostics import Diagnostics, Floats
 from bdd.mcmc.driver import USUAL_DRAWS, Run, Stop, open_chains, run_chains
-from bdd.mcmc.settings import KERNELS, Settings, choose_sizes
+from bdd.mcmc.settings import KERNELS, MAX_STORED, Settings, choose_sizes
 from bdd.mcmc.start import starting_states
 from bdd.native.loops import double_precision
 from bdd.rates.design import Design
@@ -80,6 +80,11 @@ def prepare(
             kernel = KERNELS[settings.kernel](data, sizes, settings.single_prior)
         elif settings.kernel != "collapsed":
             raise InputError(f"rate cannot be combined with kernel={settings.kernel!r}. Leave kernel unset.")
+        elif settings.chains * (settings.draws or 1) * design.matrix.shape[1] > MAX_STORED:
+            raise InputError(
+                f"{settings.chains} chains of {settings.draws or 1:,} draws of {design.matrix.shape[1]:,} "
+                f"coefficients are more than the {MAX_STORED:,} numbers that a fit may keep. Ask for fewer."
+            )
         else:
             from bdd.mcmc.varying.kernel import Varying
 

@@ -117,7 +117,7 @@ class Varying:
         """The error of interpolation grows as the events in a row times the cube of the spacing."""
         if acceptance < _FAITHFUL:
             self._spacing *= 0.7
-        events = rate * (self.rows.share @ self._effective**2)
+        events = rate * float(self.rows.share @ self._effective**2)
         spacing = self._spacing / np.cbrt(max(events / _FEW_EVENTS, 1))
         return Grid.up_to(self._effective.max(), max(spacing, _FINEST))
 

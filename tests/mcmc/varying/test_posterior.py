@@ -116,7 +116,7 @@ def test_the_work_space_is_not_copied_within_a_sweep():
     with open_chains(kernel, states, False, False) as chains, double_precision():
         chains.warm_up(0)
         arguments = Team.of(states), kernel.model, kernel.proposals, np.int64(1), np.int64(1)
-        program = advance.__wrapped__.lower(arguments, {}, prior=settings.prior).compile().as_text()
+        program = advance.__wrapped__.jitted.lower(arguments, {}, prior=settings.prior).compile().as_text()
     bodies = set(re.findall(r"body=(%[\w.\-]+)", program))
     loops = [part for part in program.split("\n\n") if part.split(" ")[0] in bodies]
     assert any("f64[16384]" in loop for loop in loops)
