@@ -44,29 +44,25 @@ def observe_with_rate(
         raise InputError(
             f"rate names {name!r}, the totals themselves. They cannot explain their own rate: drop it."
         )
-    table = None if data is None else _aligned(as_table(data), observed.index, len(observed.row_cell))
-    if table is not None and observed.doubts and observed.time is not None:
+    table = (
+        rows_of(observed).table
+        if data is None
+        else _aligned(as_table(data), observed.index, len(observed.row_cell))
+    )
+    if observed.doubts and observed.time is not None:
         rows = replace(rows_of(observed), table=table)
         series = intake.told_apart([rows.series(name) for name in names if name in rows], observed.time.asi8)
         observed = observed if series is None else observe(totals, series=series)
     # `data` supplies only the formula's columns, but whoever put exposures there expects them to count.
-    unused = (
-        table is not None
-        and "exposure" in table
-        and "exposure" not in names
-        and (observed.exposure == 1).all()
-    )
-    if table is not None and unused and (table["exposure"] != 1).any(axis=None):
+    unused = "exposure" in table and "exposure" not in names and (observed.exposure == 1).all()
+    if unused and (table["exposure"] != 1).any(axis=None):
         doubt = "data has a column 'exposure', which was not used. To use it, pass exposure=data['exposure']."
         observed = replace(observed, doubts=(*observed.doubts, doubt))
     return with_rate(observed, formula, table)
 
 
-def with_rate(
-    observed: Observations, formula: str, table: pd.DataFrame | None = None
-) -> tuple[Observations, Predictor]:
+def with_rate(observed: Observations, formula: str, table: pd.DataFrame) -> tuple[Observations, Predictor]:
     """The observations with the dates and columns that `formula` uses, and what it learned from them."""
-    table = rows_of(observed).table if table is None else table
     rows = replace(rows_of(observed), table=table)
     timed = [
         call for term in parse(formula) for call in term if call.function in _TIMED or call.column == "auto"

@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from bdd.cli import main
+from bdd.cli.reading import Source
 
 OPTIONS = ["--prior", "smooth", "--max-jump", "6", "--seed", "1"]
 
@@ -66,3 +67,9 @@ def test_mistakes_are_refused(command, words, message):
     found = command("fit", "days.csv", *words)
     assert (found.exit_code, Path("mark").exists()) == (2, False)
     assert message in " ".join(found.output.split())
+
+
+def test_groups_in_the_formula_explain_repeated_dates(command, days):
+    pd.concat(days[["total"]].assign(shop=shop, heat=range(500)) for shop in "ab").to_csv("shops.csv")
+    assert "--period row" in Source("shops.csv", {}).read("auto + heat").attrs["doubts"][0]
+    assert Source("shops.csv", {}).read("auto + heat + (1 | shop)").attrs["notes"] == []

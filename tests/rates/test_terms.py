@@ -242,5 +242,8 @@ def test_what_the_formula_explains_raises_no_doubt():
         "no row"
         in observe_with_rate(observe, panel.drop(index=range(5, 300, 3)), "dose + shop", None)[0].doubts[0]
     )
+    assert (
+        observe_with_rate(observe, panel.set_index(["shop", "date"])["total"], "shop", None)[0].doubts == ()
+    )
     data, _ = observe_with_rate(observe, panel["total"], "dose", panel.assign(exposure=2))
     assert "'exposure', which was not used" in data.doubts[0]

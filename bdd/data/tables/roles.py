@@ -45,8 +45,8 @@ def assign(table: Table, options: Options, notes: list[str]) -> Roles:
         near = [position for position in roles.unused if names.near_role(table.names[position])]
         unused = {table.choice(position): any(map(is_number, table.cells(position))) for position in near}
         notes.extend(about_near_names(unused, roles.single, READ))
-    if roles.unused:
-        notes.append(f"Did not use {commas(map(table.shown, roles.unused))}.")
+    if idle := [position for position in roles.unused if position != roles.time]:  # dates go along
+        notes.append(f"Did not use {commas(map(table.shown, idle))}.")
     return roles
 
 

@@ -7,7 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bdd.data.dates.intake import examine, header_dates, numbers_periods, readings, row_dates, sole
+from bdd.data.dates.intake import (
+    examine,
+    header_dates,
+    numbers_periods,
+    readings,
+    row_dates,
+    sole,
+    told_apart,
+)
 from bdd.data.dates.parts import joined
 from bdd.data.dates.rows import Survey, numbered_survey
 from bdd.data.dates.stamps import Dates, as_dates
@@ -138,6 +146,8 @@ def _with_dates(
     totals, series = frame["total"].to_numpy(), series_of(frame[keys])[0] if keys and doubting else None
     counted: Survey | None = None
     if found := [_at(dates, clock) for dates in readings(cells, name, options.dayfirst)]:
+        if doubting and series is None:
+            series = told_apart([frame[column] for column in options.keep if column in frame], found[0].wall)
         dates, counted = examine(found, totals, series) if doubting else (sole(found), None)
         if dates is not None:
             by_line = pd.Series(dates.index(), frame.index)

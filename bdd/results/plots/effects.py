@@ -96,10 +96,9 @@ def draw_effects(ax: Any, fit: Fit, prob: float) -> Axes:
     _plain(ax.get_yticklabels())
     ax.set(xscale="log", ylim=(y[-1] - 0.6, 0.6))
     low, high = ax.get_xlim()
+    ticks = (1, 1.5, 2, 3, 5, 7) if high < 20 * low else (1, 2, 5) if high < 300 * low else (1,)
     ax.xaxis.set_major_locator(
-        MaxNLocator(8, steps=[1, 2, 5, 10])
-        if high < 5 * low
-        else LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+        MaxNLocator(8, steps=[1, 2, 5, 10]) if high < 3 * low else LogLocator(subs=ticks)
     )
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter("{x:g}")
