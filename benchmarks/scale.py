@@ -1,4 +1,4 @@
-"""Cold start, large samples, memory and hard data: ``python -m benchmarks.scale [part ...]``.
+"""Large samples, memory and hard data: ``python -m benchmarks.scale [part ...]``.
 
 Run it on an idle machine.
 """
@@ -21,21 +21,6 @@ PLANT_LAW = np.array([0.27, 0.2, 0.1, 0.01, 0, 0.04])
 
 def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-
-
-def cold() -> None:
-    scripts = ["import jax, arviz", "import bdd; assert bdd.fit(bdd.datasets.plants()).converged"]
-    times = [
-        [
-            timed(subprocess.run, [sys.executable, "-c", s], capture_output=True, check=True)[1]
-            for s in scripts
-        ]
-        for _ in range(3)
-    ]
-    imports, fit = map(median, zip(*times, strict=True))
-    show(
-        "A cold process, seconds", [{"import jax, arviz": imports, "plant fit": fit, "ratio": fit / imports}]
-    )
 
 
 def _to_convergence(law: Any, exposure: Any, repeats: int, **options: Any) -> float:
@@ -147,7 +132,7 @@ def priors() -> None:
     show("Seconds to convergence under each prior, n = 500", rows)
 
 
-PARTS = {part.__name__: part for part in (cold, memory, equal, distinct, hard, refusal, priors)}
+PARTS = {part.__name__: part for part in (memory, equal, distinct, hard, refusal, priors)}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:
