@@ -50,6 +50,8 @@ validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.priors
 	$(BIN)/python -m benchmarks.doubts
+	$(BIN)/python -m benchmarks.rates
+	$(BIN)/python -m benchmarks.many rates
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

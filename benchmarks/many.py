@@ -106,7 +106,7 @@ def rates(parts: pd.DataFrame) -> None:
     quantiles = {
         "discounted negative binomial": discounted_quantiles(history),
         "iETS": np.array([iets_quantiles(totals, horizon) for totals in history]),
-        "bdd, trend(), smooth": bdd_quantiles(past, rate="trend()", prior="smooth", horizon=horizon),
+        "bdd, auto, smooth prior": bdd_quantiles(past, rate="auto", prior="smooth", horizon=horizon),
         "bdd, auto": bdd_quantiles(past, rate="auto", horizon=horizon),
     }
     _score(quantiles, future)
