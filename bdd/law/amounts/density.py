@@ -57,7 +57,7 @@ def log_density(plan: Plan, share: Any, mean: Any, noise: Any, xp: Any) -> Any:
     several, mass = route(plan, transform if atoms is None else transform + atoms, atoms, mean, noise, xp)
     # The inverse of a distribution function also holds its later periods, damped.
     several = xp.where(plan.or_more, mass / -math.expm1(-DAMPING) - several, several)
-    density = _weight(1.0, mean, plan.events, noise, xp) * one + xp.maximum(several, 0)
+    density = _weight(1.0, mean, plan.events, noise, xp) * one + xp.maximum(several, plan.floor * mass)
     if plan.sums is not None:
         cell, counts, log_weight = plan.sums
         ways = xp.exp(log_weight + counts @ xp.log(share[triangles:] + _TINY))
@@ -88,22 +88,28 @@ def _inverse(curves: Any, xp: Any) -> Any:
 def _by_law(plan: Plan, transform: Any, atoms: Any, mean: Any, noise: Any, xp: Any) -> tuple[Any, Any]:
     """The part of two events or more, and its mass: from the generating function of each law of the count."""
 
-    def generating(z: Any, mean: Any, events: Any) -> Any:
+    def unknown(z: Any, mean: Any) -> Any:
         few = xp.exp(log_nothing(mean, noise, xp)) + _weight(1.0, mean, None, noise, xp) * z
-        if events is None:
-            return xp.exp(log_nothing(mean * (1 - z), noise, xp)) - few
-        exponent = xp.where(
-            events < 0, log_nothing(mean * (1 - z), noise, xp), xp.abs(events) * xp.log(z + 1e-100)
-        )
-        return (events != 1) * xp.exp(exponent) - (events < 0) * few
+        return xp.exp(log_nothing(mean * (1 - z), noise, xp)) - few
 
-    law = mean[plan.member, None], None if plan.events is None else plan.events[plan.member, None]
-    curves = generating(transform[plan.rung], *law)
+    def curves_of(z: Any) -> Any:
+        if plan.events is None:
+            return unknown(z[plan.rung], mean[plan.member, None])
+        events = plan.events[plan.member, None]
+        known = (events > 1) * xp.exp(xp.abs(events) * xp.log(z + 1e-100)[plan.rung])
+        return (
+            known
+            if plan.all_known is not None
+            else xp.where(events < 0, unknown(z[plan.rung], mean[plan.member, None]), known)
+        )
+
+    curves = curves_of(transform)
     if atoms is not None:
-        curves = curves - plan.of_density[plan.rung, None] * generating(atoms[plan.rung], *law)
+        curves = curves - plan.of_density[plan.rung, None] * curves_of(atoms)
     points = _inverse(curves * plan.window[plan.rung], xp).ravel()
     found = (points[plan.place[:, None] + xp.arange(4)] * plan.shares).sum(axis=1)
-    return found, generating(1.0, mean, plan.events)
+    mass = unknown(1.0, mean)
+    return found, mass if plan.events is None else xp.where(plan.events < 0, mass, plan.events > 1)
 
 
 def _by_power(plan: Plan, transform: Any, atoms: Any, mean: Any, noise: Any, xp: Any) -> tuple[Any, Any]:

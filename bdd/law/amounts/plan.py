@@ -29,9 +29,6 @@ class Accuracy(NamedTuple):
     nodes: int  # of the transform on each rung
     events: int  # the most events in a table of powers; 0 for one transform for each law of the count
 
-    def finer(self) -> Accuracy:
-        return Accuracy(2 * self.nodes, self.events * 3 // 2)
-
 
 class AtomSums(NamedTuple):
     """The ways in which atoms alone add up to a total."""
@@ -53,8 +50,10 @@ class Plan(NamedTuple):
     powers: Any  # (events - 1,) from 2 on, or None without such a table
     place: Any  # (cells,) the first of four neighbouring points, among those of all curves or rungs
     shares: Any  # (cells, 4) of those points
+    floor: Any  # (cells,) the density below which the inversion gives only its own rounding
     or_more: Any  # (cells,)
     events: Any  # (cells,) -1 where unknown, or None if all are
+    all_known: tuple[()] | None  # not None if none is unknown; as structure, it is known when compiling
     single: Reading
     sums: AtomSums | None
 
@@ -73,7 +72,7 @@ def accuracy_for(
     nodes = int(np.clip(2 ** math.ceil(math.log2(max(wanted, 1))), FEWEST_NODES, MOST_NODES))
     most = np.where(events < 0, expected + 5 * np.sqrt(expected + (noise * expected) ** 2) + 4, events)
     routes = Accuracy(nodes, 0), Accuracy(nodes, 4 * math.ceil(max(most.max(), 2) / 4))
-    curves = len(totals) if laws is None else len(np.unique(np.stack([rung, laws, events]), axis=1).T)
+    curves = len(np.unique(_curve_key(rung, laws, events), axis=1).T)
     return min(routes, key=lambda accuracy: work(accuracy, len(tops), curves, len(totals)))
 
 
@@ -106,7 +105,7 @@ def make_plan(
 
     curve, curve_rung, member = rung, None, None
     if not accuracy.events:
-        key = np.stack([rung, np.arange(len(rung)) if laws is None else laws, events])
+        key = _curve_key(rung, laws, events)
         _, member, curve = np.unique(key, axis=1, return_index=True, return_inverse=True)
         curve_rung = rung[member]
     position = totals / tops[rung] * nodes * OVERSAMPLING
@@ -122,12 +121,19 @@ def make_plan(
         member=member,
         powers=np.arange(2.0, accuracy.events + 1) if accuracy.events else None,
         place=curve.ravel() * points_kept(nodes) + first.astype(np.int64),
-        shares=_lagrange(position - first) * undamped * (nodes * OVERSAMPLING / tops[rung, None]),
+        shares=lagrange(position - first) * undamped * (nodes * OVERSAMPLING / tops[rung, None]),
+        floor=1e-13 / np.where(or_more, 1, tops[rung]),
         or_more=or_more,
         events=events.astype(float) if (events >= 0).any() else None,
+        all_known=() if (events >= 0).all() else None,
         single=basis.reading(totals, or_more),
         sums=_atom_sums(basis, np.where(or_more, 0, totals), events) if len(basis.atoms) else None,
     )
+
+
+def _curve_key(rung: Ints, laws: Ints | None, events: Ints) -> Ints:
+    """Given the number of events, the law of their sum does not depend on that of the count."""
+    return np.stack([rung, np.where(events < 0, np.arange(len(rung)) if laws is None else laws, 0), events])
 
 
 def points_kept(nodes: int) -> int:
@@ -155,7 +161,7 @@ def _window(
     return np.where(exact[:, None], whole, fade) * np.where(density[:, None], 1, below)
 
 
-def _lagrange(x: Floats) -> Floats:
+def lagrange(x: Floats) -> Floats:
     """The weights of the points 0 to 3 in the cubic through them."""
     a, b, c, d = x, x - 1, x - 2, x - 3
     return np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6], axis=1)

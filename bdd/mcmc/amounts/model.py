@@ -40,6 +40,7 @@ class Model(NamedTuple):
     """The likelihood. Positive totals come first among the cells, in the order of `plan`."""
 
     plan: Plan
+    cell: Any  # (cells,) their positions among those that were passed
     exposure: Any  # (cells,)
     weight: Any  # (cells,) in the likelihood
     span: Any  # (cells,) their share of the observed exposure
@@ -104,6 +105,7 @@ def model_of(cells: Cells, found: Survey, design: Design | None, accuracy: Accur
     beside = np.maximum(events[len(totals) :], 0).astype(float)
     return Model(
         plan=_filled(plan),
+        cell=order,
         exposure=exposure,
         weight=np.where(blind, 0, weight),
         span=span / span.sum(),
