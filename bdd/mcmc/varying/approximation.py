@@ -20,7 +20,8 @@ from bdd.mcmc.varying.scales import KNOTS, Scales, scale_quantiles
 from bdd.native.loops import bucket, padded
 from bdd.rates.design import Block
 
-_WIDE = 64  # columns from which a block of indicators is never made dense
+# Columns from which a block of indicators is never made dense: the widest such block, and any other.
+_WIDE, _ALSO_WIDE = 64, 512
 _FLAT = 300.0  # the intercept's log tau
 _SMALL = 20_000  # entries up to which dense products are quicker than sparse ones
 
@@ -110,7 +111,8 @@ class Approximator:
         edges = np.cumsum([0, *(block.precision.shape[0] for block in blocks)])
         self.columns = [np.arange(*pair) for pair in zip(edges, [*edges[1:], edges[-1] + 1], strict=True)]
         widest_first = sorted(range(len(blocks)), key=lambda index: -len(self.columns[index]))
-        self.wide = [index for index in widest_first if self._indicators(index)]
+        wide = [index for index in widest_first if self._indicators(index)]
+        self.wide = wide[:1] + [index for index in wide[1:] if len(self.columns[index]) >= _ALSO_WIDE]
         self.dense = [index for index in widest_first if index not in self.wide and len(self.columns[index])]
         self.spread = dict.fromkeys(self.dense, 0.0)  # of each block's log tau in the latest approximation
         if not self.wide and np.prod(rows.matrix.shape) <= _SMALL:

@@ -29,10 +29,10 @@ Evaluation = tuple[Array, Array, Array]  # the log-likelihood, its gradient and 
 class Frame(NamedTuple):
     """The map from standard normal coordinates (u, w) to coefficients b and scales tau.
 
-    `scales` gives each tau from its w. Then b is built up mode by mode: mode j is
-    ``basis[j]``, whose prior sd is its block's tau, times ``s**2 * (pull[j] - coupling[j] @ b) + s * u[j]``,
-    where ``1 / s**2 = information[j] + 1 / tau**2``. The coefficient after the design's last is a stand-in
-    for an intercept, tied to the others by ``mean_row @ b ~ Normal(0, 1)``. It keeps the coupling sparse.
+    `scales` gives each tau from its w. Then b is built up mode by mode. Mode j is ``basis[j]`` times an
+    amplitude, whose prior sd is its block's tau: ``s**2 * (pull[j] - coupling[j] @ b) + s * u[j]``, where
+    ``1 / s**2 = information[j] + 1 / tau**2``. The coefficient after the design's last is a stand-in for an
+    intercept, tied to the others by ``mean_row @ b ~ Normal(0, 1)``. It keeps the coupling sparse.
     """
 
     modes: Any
@@ -139,12 +139,8 @@ def _momentum(rng: Array, frame: Frame) -> tuple[Array, Array]:
         rng, value = _normal(carry[0])
         return rng, put(carry[1], jnp.where(k < frame.modes, k, k - frame.modes + len(frame.pull)), value)
 
-    return lax.fori_loop(
-        0,
-        frame.modes + frame.scales.count,
-        draw,
-        (rng, jnp.zeros(len(frame.pull) + len(frame.scales.prior_mean))),
-    )
+    blank = jnp.zeros(len(frame.pull) + len(frame.scales.prior_mean))
+    return lax.fori_loop(0, frame.modes + frame.scales.count, draw, (rng, blank))
 
 
 def leap(
@@ -152,7 +148,7 @@ def leap(
 ) -> tuple[Array, Point, Array, Array]:
     """One trajectory in steps of about `step`. Returns also its acceptance probability and its steps.
 
-    `log_likelihood` is told whether the coefficients have left the start, and given them.
+    `log_likelihood` takes whether the coefficients have left the start, and the coefficients.
     """
     last, room = frame.modes - 1, len(frame.pull)
     rng, tie = _normal(rng)
