@@ -68,7 +68,7 @@ def survey(cells: Cells) -> Survey:
     step = _step(values)
     edge = values[0] if singles >= _FEW and len(values) else None
     ends = min(totals.min() / REACH, mean_size / REACH**2), totals.max() * REACH
-    knots, at = _knots(ends, edge, step, np.log(totals / count), weight, 0.5 if edge else 1.0)
+    knots, at = _knots(ends, edge, step, np.log(totals / count), weight, count)
     basis = Basis(knots, _atoms(values, recurrence, step), step, mean_size, at)
     return Survey(basis, rate, rate_is_seen, (totals / count, weight))
 
@@ -140,12 +140,19 @@ def _atoms(values: Floats, recurrence: Floats, step: float) -> Floats:
 
 
 def _knots(
-    ends: tuple[float, float], edge: float | None, step: float, log_sizes: Floats, weight: Floats, blur: float
+    ends: tuple[float, float],
+    edge: float | None,
+    step: float,
+    log_sizes: Floats,
+    weight: Floats,
+    count: Floats,
 ) -> tuple[Floats, int | None]:
     """Even steps in log size, but closer where the sizes seem to lie; and the triangle on the `edge`."""
     grid = np.linspace(np.log(max(ends[0], step / 4)), np.log(ends[1]), 400)
-    held = np.bincount(np.searchsorted(grid[:-1], log_sizes), weight, len(grid))
-    crowding = np.exp(-(((grid[:, None] - grid) / blur) ** 2) / 2) @ held
+    crowding = np.zeros(len(grid))
+    for rows, blur in (count < 3, 0.5), (count >= 3, 1.2):  # a mean of many sizes says little of each
+        held = np.bincount(np.searchsorted(grid[:-1], log_sizes[rows]), weight[rows], len(grid))
+        crowding += np.exp(-(((grid[:, None] - grid) / blur) ** 2) / 2) @ held / blur
     density = 0.6 * crowding / crowding.sum() + 0.4 / len(grid)
     if edge:
         density[grid < np.log(edge)] = 0.2 / len(grid)

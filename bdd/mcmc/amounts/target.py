@@ -28,7 +28,7 @@ from bdd.mcmc.amounts.sweep import Tuning
 from bdd.rates.design import Design
 
 ERROR_GOAL = 0.1  # the sd, over the posterior, of the numerical error of the whole log-likelihood
-_MOST_WORK = 3e8  # nanoseconds for one likelihood
+_MOST_WORK, _AFFORDABLE = 1e8, 1e7  # nanoseconds for one likelihood; no refinement passes the second
 _COARSEST, _LEAST_SPACING = Accuracy(FEWEST_NODES, 0), 0.25
 _FLOOR = 0.05  # events that a component is taken to hold, at least, in the metric
 
@@ -122,7 +122,7 @@ class Target:
         """Finer where that matters for these draws, as far as is affordable."""
         for finer, error in self._finer(z):
             allowed = finer.accuracy.nodes <= MOST_NODES and not 0 < finer.spacing < _LEAST_SPACING
-            if error > ERROR_GOAL and allowed and finer.work < _MOST_WORK / 4:
+            if error > ERROR_GOAL and allowed and finer.work < _AFFORDABLE:
                 return finer.refined(z)
         return self
 
