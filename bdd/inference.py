@@ -6,9 +6,10 @@ import warnings
 from functools import partial
 from typing import Any
 
+from bdd.data.events import split_events
 from bdd.data.observations import observe
 from bdd.errors import standard_errstate
-from bdd.mcmc.settings import MAX_TOTAL, settle
+from bdd.mcmc.settings import settle
 from bdd.posterior import Posterior
 from bdd.priors.base import Prior
 from bdd.rates.covariates import observe_with_rate
@@ -25,6 +26,8 @@ def fit(
     censored: Any = None,
     rate: str | None = None,
     data: Any = None,
+    sizes: str = "whole",
+    events: Any = None,
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
@@ -42,7 +45,7 @@ def fit(
     Parameters
     ----------
     totals : (rows,)
-        Whole numbers: a list, array or Series. Or a DataFrame with a column ``total`` and optionally
+        A list, array or Series. Or a DataFrame with a column ``total`` and optionally
         ``exposure``, ``frequency`` and ``censored``, as `bdd.read` and `bdd.increments` return.
     exposure : number or (rows,), default 1
         The time, area or dose behind each total. Rates come out per unit of it.
@@ -55,6 +58,11 @@ def fit(
         ``"auto"`` for the trend and the cycles that the dates can show. By default the rate is steady.
     data
         The table that holds the formula's columns. By default `totals`, if that is a table.
+    sizes
+        ``"whole"`` for counts, or ``"continuous"`` for amounts such as money or rain, which are zero or more.
+        Those have a prior and a sampler of their own, and take none of the options `max_jump` to `kernel`.
+    events : (rows,) or str
+        The recorded number of events behind each total, NaN where it is unknown; or its column's name.
     max_jump
         The largest size. By default, the largest total.
     min_jump
@@ -111,14 +119,16 @@ def fit(
         draws=draws,
         tune=tune,
         seed=seed,
+        sizes=sizes,
     )
+    totals, events = split_events(totals, events, data)
     check = partial(
         observe,
         exposure=exposure,
         frequency=frequency,
         censored=censored,
-        signed=settings.signed,
-        max_total=MAX_TOTAL,
+        events=events,
+        **settings.totals,
     )
     observed, predictor = observe_with_rate(check, totals, rate, data)
     known = {"labels": observed.labels, "predictor": predictor}

@@ -27,6 +27,7 @@ from bdd.results.plots.kinds import plot
 from bdd.results.predictions import add_predictions
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, under_priors
+from bdd.results.size_cdf import size_cdf
 from bdd.results.summary import about_prior, headline, prior_weights, shown_rates, summary
 
 if TYPE_CHECKING:
@@ -64,7 +65,8 @@ class Posterior:
 
         ``idata.posterior`` holds ``nu`` and ``jump_prob`` (chain, draw, jump), ``rate`` and the prior's
         hyperparameters, of which ``"auto"`` has none. Where sizes are pooled, ``jump`` is a bin's first size
-        and ``jump_last`` its last.
+        and ``jump_last`` its last. Continuous sizes have ``rate``, ``mean_size``, ``size_quantile`` (level),
+        ``roughness``, and as ``jump_prob`` the share of each component of their density.
         """
         return inference_data.container(self._loaded or inference_data.groups(self._fit))
 
@@ -95,10 +97,26 @@ class Posterior:
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Rows ``rate``, ``nu[1]``, ...; columns mean, sd, median, lower, upper, ess and r_hat.
 
+        Continuous sizes have the rows ``mean_size`` and ``size_quantile[0.1]``, ... in place of ``nu``.
         `lower` and `upper` bound the equal-tailed interval of probability `prob`. `ess` is the lesser of
         the bulk and tail effective sample sizes.
         """
         return summary(self._fit, probability(prob))
+
+    @standard_errstate()
+    def size_cdf(self, x: Any, prob: float = 0.95) -> pd.DataFrame:
+        """The share of events whose size is `x` or less: a row for each, with its posterior interval.
+
+        The columns are ``mean``, ``sd``, ``median``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import bdd
+        >>> posterior = bdd.fit(bdd.datasets.horse_kicks(), seed=1, progressbar=False)
+        >>> posterior.size_cdf([0, 1, 4])["median"].round(1).tolist()
+        [0.0, 1.0, 1.0]
+        """
+        return size_cdf(self._fit, x, probability(prob))
 
     @standard_errstate()
     def add_log_likelihood(self) -> Any:

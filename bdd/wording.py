@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Iterable
+from numbers import Integral
 
 import pandas as pd
 
@@ -24,6 +25,20 @@ def number(value: float, digits: int = 3) -> str:
     if abs(value) < 1e-4:
         return f"{value:.{digits}g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """A total or a size: in full if it is held as an integer, and else without needless zeros.
+
+    Examples
+    --------
+    >>> amount(12345), amount(1128.12), amount(2.5), amount(0.0)
+    ('12,345', '1,128', '2.5', '0')
+    """
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    text = number(value, digits)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 def percent(share: float) -> str:

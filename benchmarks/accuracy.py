@@ -75,7 +75,7 @@ def signed() -> None:
         posterior, chf = quiet_fit(totals, min_jump=-3), bdd.estimators.chf(totals)
         assert posterior.converged
         errors["fit, min_jump=-3"].append(
-            distance(posterior._fit.draws.sizes.first, posterior.summary()["mean"].iloc[1:])
+            distance(posterior._fit.bins.first, posterior.summary()["mean"].iloc[1:])
         )
         errors["ChF"].append(distance(chf.jumps, chf.nu))
     show(

@@ -91,7 +91,7 @@ def _fit_series(
         )
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
-        names, values = quantities(draws), [describe_rates(draws, job.prob)]
+        names, values = quantities(fit), [describe_rates(fit, job.prob)]
         if predictor.terms:
             ratios = effect_rows(effects(fit, job.prob))
             names, values = [*names, *ratios.index], [*values, ratios.to_numpy()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from bdd.data.columns import Column, column
 from bdd.data.dates.intake import dated
+from bdd.data.events import UNKNOWN, checked_events
 from bdd.data.tables.intake import Intake, Labels, take
 from bdd.errors import InputError
 
@@ -95,6 +97,33 @@ class Observations:
         exposure = self.exposure[self.informative]
         return bool(exposure[0] == exposure[-1])
 
+    @property
+    def counted(self) -> int:
+        """The number of observations with a recorded number of events above zero."""
+        if self.events is None:
+            return 0
+        return int(np.sum((self.events > 0) * (1 if self.row_frequency is None else self.row_frequency)))
+
+    @cached_property
+    def cell_events(self) -> NDArray[np.int64]:
+        """The `events` of each cell, where a cell's rows agree in them: see `split_by_events`."""
+        found = np.full(len(self.totals), UNKNOWN)
+        if self.events is not None:
+            found[self.row_cell] = self.events
+        return found
+
+    def split_by_events(self) -> Observations:
+        """With a cell of their own for rows that differ in their recorded events."""
+        if self.events is None:
+            return self
+        levels, code = _factorize(self.events)
+        keys, row_cell = _factorize(self.row_cell.astype(np.int64) * len(levels) + code)
+        cells = {
+            name: getattr(self, name)[keys // len(levels)] for name in ("totals", "exposure", "censored")
+        }
+        frequency = np.bincount(row_cell, self.row_frequency).astype(np.int64)
+        return replace(self, row_cell=row_cell, frequency=frequency, **cells)
+
     def observation_cell(self) -> NDArray[np.int32]:
         """The cell of each of the `n` observations, in input order."""
         return self.row_cell if self.row_frequency is None else np.repeat(self.row_cell, self.row_frequency)
@@ -140,6 +169,7 @@ def observe(
     frequency: Any = None,
     censored: Any = None,
     *,
+    events: Any = None,
     signed: bool = False,
     max_total: int | None = None,
     real: bool = False,
@@ -157,6 +187,8 @@ def observe(
         ``frequency`` and ``censored``.
     exposure, frequency, censored
         A value for each row, or one for all.
+    events
+        The recorded number of events in each row, and NaN where it is unknown.
     signed
         Whether negative totals are allowed.
     max_total, max_rows
@@ -178,8 +210,12 @@ def observe(
     """
     _refuse_too_many(totals, max_rows)
     parts = {"exposure": exposure, "frequency": frequency, "censored": censored}
+    parts |= {} if events is None else {"events": events}
     given = Intake(totals, parts) if judged else take(totals, **parts)
-    totals, (exposure, frequency, censored) = given.totals, given.parts.values()
+    totals = given.totals
+    exposure, frequency, censored, events = map(
+        given.parts.get, ("exposure", "frequency", "censored", "events")
+    )
     total_column = column(name, totals)
     values = _checked_totals(total_column, signed, max_total, real)
     counts = None if frequency is None else checked_frequency(column("frequency", frequency, total_column))
@@ -187,6 +223,8 @@ def observe(
     exposures = None
     if exposure is not None:
         exposures = checked_exposure(column("exposure", exposure, total_column), total_column, counts)
+    if events is not None:
+        events = checked_events(events, total_column, flags, exposures, signed=signed, real=real)
     time, doubts = dated(
         given.table,
         values,
@@ -199,6 +237,7 @@ def observe(
         index=total_column.labels,
         time=time,
         columns=given.others,
+        events=events,
         doubts=(*given.doubts, *doubts),
         name=name,
         labels=given.labels,
@@ -219,26 +258,36 @@ def _refuse_too_many(totals: Any, limit: float) -> None:
 
 
 def _checked_totals(totals: Column, signed: bool, max_total: int | None, real: bool) -> NDArray[Any]:
+    # Only a fit limits the totals, and only it has that option.
+    as_amounts = " Or fit them as amounts, with sizes='continuous'." * (max_total is not None and not signed)
     if real:
         values = totals.values.astype(np.int64 if totals.values.dtype.kind == "i" else np.float64, copy=False)
     else:
-        values = totals.whole("Totals are counts: express them in a unit that makes them whole.")
+        values = totals.whole("Totals are counts: express them in a unit that makes them whole." + as_amounts)
     low, high = values.min().item(), values.max().item()
     if low < 0 and not signed:
         totals.refuse(
             values < 0,
             "which is negative",
-            "Correct it, or allow negative jump sizes with min_jump, such as min_jump=-3.",
+            "Amounts must be zero or more: correct it, or fit refunds apart from payments."
+            if real
+            else "Correct it, or allow negative jump sizes with min_jump, such as min_jump=-3.",
         )
     if max_total is not None and max(high, -low) > max_total:
         divisor = 1 if real else int(np.gcd.reduce(values))
         totals.refuse(
             np.abs(values) > max_total,
             f"beyond the limit of {max_total:,}",
-            f"Every total is a multiple of {divisor:,}: divide by that."
-            if divisor > 1 and np.count_nonzero(values) > 1
-            else "Count in a coarser unit, or replace it by a smaller value and mark the row as censored.",
+            (
+                f"Every total is a multiple of {divisor:,}: divide by that."
+                if divisor > 1 and np.count_nonzero(values) > 1
+                else "Count in a coarser unit, or replace it by a smaller value and mark the row as censored."
+            )
+            + as_amounts,
         )
+    if real and max_total is None and not signed:
+        extreme = (values > 1e100) | ((values > 0) & (values < 1e-100))
+        totals.refuse(extreme, "which is too extreme to compute with", "Express the amounts in another unit.")
     return values
 
 

@@ -66,6 +66,33 @@ def sum_over_counts(
     return result
 
 
+def given_count(
+    totals: Ints, censored: NDArray[np.bool_], events: Ints, share: Floats, sizes: Sizes
+) -> Floats:
+    """The log probability of each total given its number of events, shape (draws, cells).
+
+    Examples
+    --------
+    >>> two = np.array([2])
+    >>> np.exp(given_count(two + 1, np.array([False]), two, np.array([[0.5, 0.5]]), Sizes.up_to(2))).item()
+    0.5
+    """
+    if not sizes.signed:  # more events than that reach a limit for sure
+        events = np.minimum(events, totals + 1)
+    refuse_long_sum(int(events.max()))
+    result = np.empty((len(totals), len(share)))
+    step = max(_CACHED_FLOATS // (int(np.abs(totals).max()) + len(sizes.jumps)), 4)
+    with np.errstate(divide="ignore", under="ignore"):
+        for start in range(0, len(share), step):
+            some = slice(start, start + step)
+            powers = _powers(share[some], sizes, totals, bool(censored.any()))
+            for r, (first, mass, tail) in zip(range(events.max() + 1), powers, strict=False):
+                for table, cells in (mass, (events == r) & ~censored), (tail, (events == r) & censored):
+                    if table is not None:
+                        result[cells, some] = table.take(totals[cells] - first, axis=0, mode="clip")
+        return np.log(result.T)
+
+
 class _Count:
     """log P(N = r) = base + r * slope + a term that all cells share. Arrays are (cells, draws)."""
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from bdd.data.observations import Observations
 from bdd.errors import InputError
+from bdd.law.amounts.basis import Basis
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Kernel, Record, State
 from bdd.mcmc.diagnostics import Diagnostics, Floats
 from bdd.mcmc.driver import USUAL_DRAWS, Run, Stop, open_chains, run_chains
-from bdd.mcmc.settings import KERNELS, MAX_STORED, Settings, choose_sizes
+from bdd.mcmc.settings import KERNELS, MAX_STORED, Settings, choose_sizes, refuse_unbounded
 from bdd.mcmc.start import starting_states
 from bdd.native.loops import double_precision
 from bdd.rates.design import Design
@@ -35,9 +36,10 @@ class Mixture(NamedTuple):
 class Draws:
     """Posterior draws. Arrays have shape (chain, draw), or (chain, draw, bins) for what each size has."""
 
-    sizes: Sizes
+    sizes: Sizes | Basis
     # "nu", "rate", "jump_prob" and the prior's hyperparameters. A design adds "coefficient" (chain, draw,
-    # columns), "scale" (chain, draw, learned blocks) and, with noise, its sd "noise".
+    # columns), "scale" (chain, draw, learned blocks) and, with noise, its sd "noise". Continuous sizes have
+    # "mean_size", "size_quantile" and "roughness" in place of "nu", and a "jump_prob" for each component.
     variables: dict[str, Floats]
     stats: dict[str, Floats]
     diagnostics: Diagnostics  # of `monitored`
@@ -127,14 +129,14 @@ class _Sampler(NamedTuple):
 def _continuous(data: Observations, settings: Settings, design: Design | None) -> _Sampler:
     from bdd.mcmc.amounts.kernel import Amounts
 
+    refuse_unbounded(data)
     with double_precision():
         kernel = Amounts(data, design)
         states, start = kernel.starts(settings)
 
     def drawn(run: Run) -> Draws:
-        basis: Any = kernel.found.basis
         found = kernel.variables(run.records), kernel.stats(run.records)
-        return Draws(basis, *found, run.diagnostics, start, run.tune, run.thin, run.stop)
+        return Draws(kernel.found.basis, *found, run.diagnostics, start, run.tune, run.thin, run.stop)
 
     return _Sampler(kernel, states, kernel.variables, drawn)
 

@@ -19,6 +19,7 @@ from bdd.mcmc.diophantine import Diophantine
 from bdd.priors import Dirichlet, Smooth, Sparse
 from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
+from bdd.priors.density import Density
 
 KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {
     "collapsed": Collapsed,
@@ -26,6 +27,8 @@ KERNELS: dict[str, Callable[[Observations, Sizes, Prior], Kernel]] = {
 }
 PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (Sparse, Smooth, Dirichlet)}
 PRIOR_CHOICES: dict[str, type[Prior] | type[Auto]] = {**PRIORS, Auto.name: Auto}
+STORED_PRIORS: dict[str, Any] = {**PRIOR_CHOICES, Density.name: Density}
+SIZES = ("whole", "continuous")
 
 MAX_TOTAL = 20_000
 MAX_BINS, MAX_CHAINS = 256, 256
@@ -42,7 +45,7 @@ class Settings:
     max_jump: int | None
     min_jump: int | None
     pool_above: int | None
-    prior: Prior | Auto
+    prior: Prior | Auto | Density
     kernel: str
     init: tuple[tuple[float, ...], tuple[float, ...]] | None  # sizes and their rates; None for "auto"
     chains: int
@@ -60,7 +63,17 @@ class Settings:
                 "prior='auto' mixes several runs of the sampler, which one kernel cannot do. "
                 "Use bdd.fit, or pass prior='sparse' or prior='smooth'."
             )
+        assert isinstance(self.prior, Prior)
         return self.prior
+
+    @property
+    def real(self) -> bool:
+        return self.sizes == "continuous"
+
+    @property
+    def totals(self) -> dict[str, Any]:
+        """Which totals `observe` may accept, as its arguments."""
+        return {"signed": self.signed, "real": self.real, "max_total": None if self.real else MAX_TOTAL}
 
     @property
     def signed(self) -> bool:
@@ -79,24 +92,28 @@ def settle(
     draws: Any = None,
     tune: Any = None,
     seed: Any = None,
+    sizes: Any = "whole",
 ) -> Settings:
     """Check the options of `bdd.fit`, and draw a seed if there is none."""
 
     def optional(name: str, value: Any, least: int | None) -> int | None:
         return None if value is None else whole_number(name, value, least)
 
+    if real := choice("sizes", sizes, SIZES) == "continuous":
+        _refuse_whole_options(max_jump, min_jump, pool_above, prior, kernel)
     settings = Settings(
         max_jump=optional("max_jump", max_jump, 1),
         min_jump=optional("min_jump", min_jump, None),
         pool_above=optional("pool_above", pool_above, 1),
-        prior=_prior("sparse" if prior is None else prior),
+        prior=Density() if real else whole_prior("sparse" if prior is None else prior),
         kernel=choice("kernel", kernel, KERNELS),
         init=_starting_rates(init),
         chains=whole_number("chains", chains, 1),
         draws=optional("draws", draws, 1),
         tune=optional("tune", tune, 0),
         seed=whole_seed(seed),
-        default_prior=prior is None,
+        default_prior=prior is None and not real,
+        sizes=sizes,
     )
     if settings.chains > MAX_CHAINS:
         raise InputError(f"chains={settings.chains:,} is beyond the limit of {MAX_CHAINS}. Four usually do.")
@@ -112,28 +129,57 @@ def settle(
     return settings
 
 
-def _prior(prior: Any) -> Prior | Auto:
+def _refuse_whole_options(max_jump: Any, min_jump: Any, pool_above: Any, prior: Any, kernel: Any) -> None:
+    lets_pass = prior is None or (isinstance(prior, str) and prior in (Auto.name, Density.name))
+    reasons = {
+        "max_jump": (
+            max_jump is not None,
+            "whose range follows from the totals; mark a policy limit as censored",
+        ),
+        "min_jump": (
+            min_jump is not None,
+            "which are positive, and whose lower edge follows from the totals",
+        ),
+        "pool_above": (pool_above is not None, "which have a density and no bins"),
+        "prior": (not lets_pass, "which have a prior of their own"),
+        "kernel": (choice("kernel", kernel, KERNELS) != "collapsed", "which have a sampler of their own"),
+    }
+    for name, (given, reason) in reasons.items():
+        if given:
+            raise InputError(f"{name}= does not go with sizes='continuous', {reason}. Leave it out.")
+
+
+def whole_prior(prior: Any) -> Prior | Auto:
     return prior if isinstance(prior, Prior) else PRIOR_CHOICES[choice("prior", prior, PRIOR_CHOICES)]()
 
 
 def _starting_rates(init: Any) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
     if isinstance(init, str) and init == "auto":
         return None
+    if all(hasattr(init, name) for name in ("points", "cdf", "rate")):
+        return tuple(init.points.tolist()), tuple((init.rate * np.diff(init.cdf, prepend=0)).tolist())
     if not (hasattr(init, "jumps") and hasattr(init, "nu")):
         raise InputError(
-            f"init={init!r:.60} is not known. Pass 'auto', or a result of bdd.estimators.panjer, cof or chf."
+            f"init={init!r:.60} is not known. Pass 'auto', or a result of bdd.estimators.panjer, cof, chf "
+            "or jump_cdf."
         )
     jumps = column("init.jumps", init.jumps)
     return tuple(jumps.values.tolist()), tuple(column("init.nu", init.nu, jumps).values.tolist())
 
 
-def choose_sizes(data: Observations, settings: Settings) -> Sizes:
-    """The sizes to fit. Refuses those that cannot give the data, or that the draws have no room for."""
-    totals, censored = data.totals[data.informative], data.censored[data.informative]
-    if censored.all():
+def refuse_unbounded(data: Observations) -> None:
+    if data.censored[data.informative].all():
         raise InputError(
             "Every total is censored, so nothing bounds the rate. Include the totals that are exact."
         )
+
+
+def choose_sizes(data: Observations, settings: Settings) -> Sizes:
+    """The sizes to fit. Refuses those that cannot give the data, or that the draws have no room for."""
+    refuse_unbounded(data)
+    if data.events is not None:
+        raise InputError("events= needs sizes='continuous'. Pass that too, or leave it out.")
+    totals, censored = data.totals[data.informative], data.censored[data.informative]
     if settings.signed and censored.any():
         raise InputError(
             "censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign."
@@ -163,6 +209,8 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
             f"{settings.chains} chains of {settings.draws or 1:,} draws of {len(sizes)} rates are more "
             f"than the {MAX_STORED:,} numbers that a fit may keep. Ask for fewer draws."
         )
+    if data.events is not None:
+        _refuse_unreachable_events(data, low, high)
     if low > 1:
         _refuse_unreachable(totals[~censored], low, high)
     return sizes
@@ -186,3 +234,14 @@ def _refuse_unreachable(totals: np.ndarray, low: int, high: int) -> None:
         raise InputError(
             f"No jumps of sizes {low} to {high} add up to the total {totals[unreachable][0]}. Lower min_jump."
         )
+
+
+def _refuse_unreachable_events(data: Observations, low: int, high: int) -> None:
+    cells = data.split_by_events()
+    events, totals = cells.cell_events, cells.totals
+    beyond = (events * high < totals) | ((events * low > totals) & ~cells.censored)
+    cells.refuse(
+        (events > 0) & beyond,
+        f"which its recorded events cannot add up to with sizes from {low} to {high}",
+        "Correct the row, or allow more sizes with min_jump or max_jump.",
+    )

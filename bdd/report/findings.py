@@ -66,9 +66,7 @@ def _forecast(fit: Fit, forecast: Forecast, prob: float) -> Finding:
         detail += f"The chance that it exceeds {rare:,} is at most 1 in 100."
     # The next event is as likely as any other so far to be the largest.
     if forecast.exposure > 0.005 * fit.data.total_exposure:
-        detail += (
-            f" That holds if no event is larger than {fit.sizes.bins.last[-1]:,}, where the fit's sizes end."
-        )
+        detail += f" That holds if no event is larger than {fit.bins.last[-1]:,}, where the fit's sizes end."
     return Finding(f"{subject[0].upper()}{subject[1:]} will {claim}", detail)
 
 

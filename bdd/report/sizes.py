@@ -20,7 +20,7 @@ _WEAK, _STRONG = 0.05, 1e-4  # p-values of the scatter
 
 
 def usual_size(fit: Fit, prob: float) -> Finding:
-    sizes, shares, hidden = fit.sizes.bins, fit.sizes.share, hidden_events(fit)
+    sizes, shares, hidden = fit.bins, fit.sizes.share, hidden_events(fit)
     if len(sizes.jumps) == 1:
         return _only_size(fit)
     labels, mean = sizes.labels, shares @ np.abs(sizes.mean)
@@ -48,7 +48,7 @@ def usual_size(fit: Fit, prob: float) -> Finding:
 
 
 def _only_size(fit: Fit) -> Finding:
-    size, asked = fit.sizes.bins.first[0], fit.settings.max_jump is not None
+    size, asked = fit.bins.first[0], fit.settings.max_jump is not None
     if asked:
         return Finding(f"Every event was taken to have size {size}.", "The options allowed no other.")
     if hidden_events(fit):
@@ -57,7 +57,7 @@ def _only_size(fit: Fit) -> Finding:
 
 
 def clustering(fit: Fit, prob: float) -> Finding:
-    data, sizes = fit.data, fit.sizes.bins
+    data, sizes = fit.data, fit.bins
     if sizes.jumps.tolist() == [1]:
         return _only_ones(fit, prob)
     larger = of_events(fit.sizes.share[:, np.abs(sizes.mean) != 1].sum(axis=1), prob)

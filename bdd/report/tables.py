@@ -47,7 +47,7 @@ class Contents:
     def tables(self) -> dict[str, pd.DataFrame]:
         fit, draws = self.fit, self.fit.draws
         shares = draws.variables["jump_prob"]
-        index = pd.Index([f"jump_prob[{label}]" for label in draws.sizes.labels], name="quantity")
+        index = pd.Index([f"jump_prob[{label}]" for label in fit.bins.labels], name="quantity")
         about = _about_data(fit) | _about_fit(fit)
         about["interval probability"] = f"{self.prob:.10g}"
         if self.forecast is not None:
@@ -112,7 +112,7 @@ def _about_fit(fit: Fit) -> dict[str, str]:
     if settings.init is not None:
         start = f"the estimate passed as init, of rate {sum(settings.init[1]):.6g}"
     return {
-        "sizes": f"from {draws.sizes.first[0]:,} to {draws.sizes.last[-1]:,}",
+        "sizes": f"from {fit.bins.first[0]:,} to {fit.bins.last[-1]:,}",
         "seed": str(settings.seed),
         "options of bdd.fit": ", ".join([*options, f"seed={settings.seed}"]),
         "start": start,

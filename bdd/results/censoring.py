@@ -13,7 +13,7 @@ _MOST_DRAWS = 400
 
 
 class Hidden(NamedTuple):
-    limit: int  # the least total at which a row is censored
+    limit: float  # the least total at which a row is censored
     share: float  # of all events, those that could be of any size from their row's limit on
 
 
@@ -24,22 +24,20 @@ def hidden_events(fit: Fit) -> Hidden | None:
     An event that reaches its row's limit alone leaves the same record whatever its size. Such events are
     Poisson, and each makes the row censored: so a censored row expects their mean over its own probability.
     """
-    data, bins = fit.rate.cells, fit.sizes.bins
+    data = fit.rate.cells
     censored = np.flatnonzero(data.informative & data.censored & (data.totals > 0))
     if not len(censored):
         return None
     draws = spaced(len(fit.draws), _MOST_DRAWS)
     draws = draws[affordable(len(draws), 10 * fit.likelihood_cost(censored), fewest=20)]
-    reaching = np.cumsum(np.pad(bins.expand(fit.sizes.share[draws]), [(0, 0), (0, 1)])[:, ::-1], axis=1)[
-        :, ::-1
-    ]
     events = np.zeros(len(draws))
     for cells in in_parts(censored, len(draws)):
-        expected = (
-            fit.rate.observed(draws, cells).mean
-            * reaching[:, np.searchsorted(bins.jumps, data.totals[cells])]
-        )
+        counts, recorded = fit.rate.observed(draws, cells), data.cell_events[cells]
         with np.errstate(divide="ignore", under="ignore"):
-            events += np.exp(np.log(expected) - fit.log_likelihood(draws, cells)) @ data.frequency[cells]
+            number = np.where(
+                recorded < 0, np.log(counts.mean), np.log(np.abs(recorded)) + counts.log_pmf(np.abs(recorded))
+            )
+            expected = number + np.log(fit.sizes.reaching(draws, data.totals[cells]))
+            events += np.exp(expected - fit.log_likelihood(draws, cells)) @ data.frequency[cells]
     share = events / (fit.draws.flat("rate")[draws] * data.total_exposure)
-    return Hidden(int(data.totals[censored].min()), float(np.minimum(share, 1).mean()))
+    return Hidden(data.totals[censored].min().item(), float(np.minimum(share, 1).mean()))

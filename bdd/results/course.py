@@ -47,7 +47,7 @@ def course(fit: Fit, prob: float) -> Course:
     )
     table = pd.DataFrame(figures(np.asarray(rate), prob), pd.Index(index, name=name), FIGURES)
     # Censored totals, and signed ones, say little about the number of events.
-    countable = not (cells.censored.any() or fit.sizes.bins.signed)
+    countable = not (cells.censored.any() or fit.sizes.signed)
     table["observed"] = cells.totals @ members / fit.sizes.moment(1).mean() if countable else np.nan
     return Course(table, name, stretch)
 

@@ -13,8 +13,8 @@ from bdd.results.record import Fit, in_parts
 def events(fit: Fit) -> pd.DataFrame:
     """The posterior mean and sd of the number N of events in each input row."""
     data, draws = fit.rate.cells, affordable(len(fit.draws), 3 * fit.likelihood_cost(), fewest=40)
-    mean, variance = np.empty((2, len(data.totals)))
-    for cells in in_parts(np.arange(len(mean)), len(draws)):
+    mean, variance = data.cell_events.astype(float), np.zeros(len(data.totals))
+    for cells in in_parts(np.flatnonzero(mean < 0), len(draws)):
         counts = fit.rate.observed(draws, cells)
         # An empty class of a frequency table may list a total that cannot happen. It gets NaN.
         with np.errstate(invalid="ignore"):
@@ -32,10 +32,12 @@ def events(fit: Fit) -> pd.DataFrame:
 
 
 def cell_table(data: Observations) -> pd.DataFrame:
-    """The distinct rows of the data. Exposure and censoring appear only where the data have them."""
+    """The distinct rows of the data. Exposure, censoring and events appear only where the data have them."""
     table = pd.DataFrame({"total": data.totals})
     if (data.exposure != 1).any():
         table["exposure"] = data.exposure
     if data.censored.any():
         table["censored"] = data.censored
+    if data.events is not None:
+        table["events"] = np.where(data.cell_events < 0, np.nan, data.cell_events)
     return table.assign(frequency=data.frequency)

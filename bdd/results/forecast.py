@@ -12,10 +12,11 @@ from bdd import wording
 from bdd.data.scalars import probability
 from bdd.errors import InputError, standard_errstate
 from bdd.law.tables import Floats
-from bdd.results.budget import BUDGET, subset_note
+from bdd.results.budget import subset_note
 from bdd.results.censoring import hidden_events
 from bdd.results.future import Future, continued, given
-from bdd.results.plots.forecast import draw_forecast
+from bdd.results.notes import beyond_the_data
+from bdd.results.plots.forecast import FORECAST_PICTURES
 from bdd.results.rate_model import Counts, gamma_sums
 from bdd.results.record import Fit
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
-_FAR = 1e-7  # below this, what the table leaves out would show in the sixth digit
 _FINEST_LEVEL = 1e-10
 _OPEN_TAIL = 0.0025  # a chance of hidden events that shows in the usual levels
 
@@ -44,53 +44,53 @@ class Forecast:
     draws
         How many posterior draws it averages.
     notes
-        Says if that is not all of them, and from where on censored data do not bound the tail.
+        Says if that is not all of them, what continuous sizes assume beyond the largest total, and from
+        where on censored data do not bound the tail.
     """
 
     def __init__(
         self, fit: Fit, counts: Counts, when: str = "", remarks: tuple[str, ...] = (), level: float = 1
     ) -> None:
         """`counts` is one cell. With a `level` below 1, only the moments and quantiles up to it are right."""
-        self._sizes, self._labels, self._remarks = fit.sizes, fit.labels, remarks
+        self._labels, self._picture = fit.labels, FORECAST_PICTURES[fit.settings.sizes]
         self.exposure, self.when = float(counts.exposure[0]), when
-        self._low, self._mass, self._counts = fit.sizes.table(counts, level)
-        self.draws = len(self._counts.draws)
-        self.notes = self._remarks + subset_note(self.draws, len(fit.draws))
+        self._law = fit.sizes.law(counts, level)
+        used, assumed = self._law.counts, list(beyond_the_data(fit, counts))
+        self.draws = len(used.draws)
+        self._remarks = remarks + tuple(note.text for note in assumed if note.warning)
+        self.notes = (*remarks, *(note.text for note in assumed), *subset_note(self.draws, len(fit.draws)))
         self._limit, self._hidden = math.inf, 0.0
         if hidden := hidden_events(fit):
             self._limit, self._hidden = hidden.limit, float(-np.expm1(-hidden.share * counts.mean).mean())
             self.notes += (_censoring_note(hidden.limit, self._hidden),)
-        means, within = (self._counts.mean[:, 0] * fit.sizes.moment(k)[self._counts.draws] for k in (1, 2))
+        means, within = (used.mean[:, 0] * fit.sizes.moment(k)[used.draws] for k in (1, 2))
         self.mean, self.sd = float(means.mean()), math.sqrt(within.mean() + means.var())
-        # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.
-        self._below = np.minimum(np.append(0, np.cumsum(self._mass)), 1)
-        self._from = np.minimum(np.append(np.cumsum(self._mass[::-1])[::-1], 0), 1)
-        self._below[-1] = self._from[0] = 1
 
     @standard_errstate()
     def pmf(self, total: Any) -> Any:
-        """The probability of exactly `total`."""
-        total = _numbers("total", total)
-        whole = total == np.floor(total)
-        found = np.pad(self._mass, 1)[self._row(total + 1, len(self._mass) + 1)]
-        return np.where(whole, self._sharpened(found, np.floor(total), tail=False), 0)[()]
+        """The probability of exactly `total`.
 
+        Of real amounts, only zero and sums of fixed amounts have any; or if they are rounded, each multiple.
+        """
+        return self._law.pmf(_numbers("total", total))[()]
+
+    @standard_errstate()
     def cdf(self, total: Any) -> Any:
         """The probability of `total` or less: the service level of that stock."""
-        return self._below[self._row(_numbers("total", total) + 1, len(self._mass))]
+        return self._law.cdf(_numbers("total", total))[()]
 
     @standard_errstate()
     def sf(self, total: Any) -> Any:
         """The probability of more than `total`."""
-        above = np.floor(_numbers("total", total)) + 1
-        return self._sharpened(self._from[self._row(above, len(self._mass))], above, tail=True)[()]
+        return self._law.sf(_numbers("total", total))[()]
 
+    @standard_errstate()
     def quantile(self, level: Any) -> Any:
         """The least total that is not exceeded with probability `level`: a stock level or value at risk."""
-        rows = np.searchsorted(self._below[1:], _levels(level))
-        return self._low + (rows if np.ndim(rows) else int(rows))
+        found = self._law.quantile(_levels(level))
+        return found if np.ndim(found) else found.item()
 
-    def interval(self, prob: float = 0.95) -> tuple[int, int]:
+    def interval(self, prob: float = 0.95) -> tuple[Any, Any]:
         """The equal-tailed interval, ends included, that holds the total with probability `prob` or more."""
         prob = probability(prob)
         return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
@@ -99,13 +99,15 @@ class Forecast:
     def expected_shortfall(self, level: Any) -> Any:
         """The mean total in the worst ``1 - level`` of outcomes: the tail value at risk."""
         quantile = self.quantile(level)
-        excess = np.cumsum(self._from[::-1])[::-1]
-        return quantile + excess[quantile - self._low + 1] / (1 - _levels(level))
+        return quantile + self._law.excess(quantile) / (1 - _levels(level))
 
+    @standard_errstate()
     def table(self) -> pd.DataFrame:
-        """Columns ``pmf``, ``cdf`` and ``sf``, with a row for each total. Under 1e-12 lies outside it."""
-        index = pd.RangeIndex(self._low, self._low + len(self._mass), name="total")
-        return pd.DataFrame({"pmf": self._mass, "cdf": self._below[1:], "sf": self._from[1:]}, index)
+        """Columns ``pmf``, ``cdf`` and ``sf``, with a row for each total. Under 1e-12 lies outside it.
+
+        For real amounts the rows are zero, the sums of fixed amounts, and quantiles from 1e-9 to 1 - 1e-9.
+        """
+        return self._law.table()
 
     def summary(self) -> pd.DataFrame:
         """The quantile at each usual level, the chance of exceeding it, and the expected shortfall.
@@ -125,30 +127,19 @@ class Forecast:
     @standard_errstate()
     def plot(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
         """Draw the probabilities, with the mean and the interval of probability `prob`."""
-        return draw_forecast(ax, self, probability(prob), self._labels, open_from(self))
-
-    def _row(self, total: Floats, last: int) -> Any:
-        return np.clip(np.floor(total) - self._low, 0, last).astype(np.int64)
-
-    def _sharpened(self, found: Any, total: Floats, *, tail: bool) -> Floats:
-        """Recompute tiny probabilities one by one, to full relative precision, as far out as is quick."""
-        found = np.array(found)
-        far = (found < _FAR) & (np.abs(total) < 2**31)
-        while far.any():
-            asked, back = np.unique(total[far].astype(np.int64), return_inverse=True)
-            if self._sizes.cost(asked, tail, self._counts) * max(self.draws, 200) < BUDGET:
-                with np.errstate(under="ignore"):
-                    exact = np.exp(self._sizes.log_probability(asked, tail, self._counts))
-                found[far] = exact.mean(axis=0)[back]
-                break
-            far = far & (np.abs(total) < np.abs(asked).max() // 2)
-        return found
+        return self._picture(ax, self, probability(prob), self._labels, open_from(self))
 
     def __repr__(self) -> str:
-        return wording.as_text(forecast_headline(self), self.summary().round(4).to_string(), self.notes)
+        return wording.as_text(forecast_headline(self), _shown(self).to_string(), self.notes)
 
     def _repr_html_(self) -> str:
-        return wording.as_html(forecast_headline(self), self.summary().round(4), self.notes)
+        return wording.as_html(forecast_headline(self), _shown(self), self.notes)
+
+
+def _shown(forecast: Forecast) -> pd.DataFrame:
+    table = forecast.summary()
+    amounts = ["quantile", "shortfall"] if table["quantile"].dtype.kind == "f" else []
+    return table.round(4).assign(**{name: table[name].map(wording.amount) for name in amounts})
 
 
 def predict(fit: Fit, exposure: Any, data: Any = None) -> Forecast:
@@ -177,32 +168,33 @@ def predict_each(fit: Fit, future: Future, level: float) -> list[Forecast]:
 
 def sf_bound(forecast: Forecast, total: Any) -> Any:
     """The most that the chance of more than `total` can be, whatever the sizes that censoring hides."""
-    sf, reaching = forecast.sf(total), forecast.sf(forecast._limit - 1)
+    sf, reaching = forecast.sf(total), forecast.sf(forecast._limit) + forecast.pmf(forecast._limit)
     return np.maximum(np.minimum(sf + forecast._hidden, reaching), sf)
 
 
-def open_from(forecast: Forecast) -> int | None:
+def open_from(forecast: Forecast) -> float | None:
     """The total from which the data do not bound the tail, if that matters at the usual levels."""
-    return int(forecast._limit) if forecast._hidden >= _OPEN_TAIL else None
+    return forecast._limit if forecast._hidden >= _OPEN_TAIL else None
 
 
 def forecast_warnings(forecast: Forecast) -> tuple[str, ...]:
     return forecast._remarks + (() if open_from(forecast) is None else forecast.notes[-1:])
 
 
-def _censoring_note(limit: int, hidden: float) -> str:
+def _censoring_note(limit: float, hidden: float) -> str:
+    shown = wording.amount(limit)
     return (
-        f"Totals are censored from {limit:,} on, so the data do not bound the forecast's tail. The chance "
+        f"Totals are censored from {shown} on, so the data do not bound the forecast's tail. The chance "
         f"that the total holds an event that could be of any larger size is {wording.chance(hidden)}. The "
-        f"chance of exceeding {limit:,} or any higher total may be too low by that much; quantiles from "
+        f"chance of exceeding {shown} or any higher total may be too low by that much; quantiles from "
         "there on, the mean and the shortfalls may be far too low."
     )
 
 
-def quantile_text(forecast: Forecast, total: int) -> str:
+def quantile_text(forecast: Forecast, total: float) -> str:
     """A quantile, marked where it is one only if censoring hides nothing large."""
     limit = open_from(forecast)
-    return f"{total:,}" if limit is None or total < limit else f"{total:,} or far more"
+    return wording.amount(total) + ("" if limit is None or total < limit else " or far more")
 
 
 def forecast_headline(forecast: Forecast, prob: float = 0.95) -> str:
@@ -212,7 +204,7 @@ def forecast_headline(forecast: Forecast, prob: float = 0.95) -> str:
     return (
         f"Forecast of the total at exposure {forecast.exposure:g}{when}: {moments}"
         f"{'' if open_from(forecast) is None else ' if censoring hides nothing large'}, "
-        f"{wording.percent(prob)} interval {low:,} to {quantile_text(forecast, high)}"
+        f"{wording.percent(prob)} interval {wording.amount(low)} to {quantile_text(forecast, high)}"
     )
 
 

@@ -65,7 +65,7 @@ def _applicable(data: Observations, sizes: Sizes, *, best_only: bool) -> tuple[l
 def chosen_estimates(fit: Fit, estimates: Any) -> tuple[list[JumpEstimate], list[str]]:
     """The estimates that a user's argument stands for, and a sentence for each that does not apply."""
     if estimates is True or (isinstance(estimates, str) and estimates == "best"):
-        found, notes = _applicable(fit.rate.levelled, fit.sizes.bins, best_only=estimates is not True)
+        found, notes = _applicable(fit.rate.levelled, fit.bins, best_only=estimates is not True)
         known = "The estimators take each row's fitted relative rate for a known factor of its exposure."
         return found, [known] * bool(found and fit.predictor.terms) + notes
     if estimates is False or estimates is None:
@@ -92,7 +92,7 @@ def compare_estimates(fit: Fit, estimates: Any, prob: float) -> pd.DataFrame:
     table = summary(fit, prob)[["mean", "lower", "upper"]].copy()
     found, notes = chosen_estimates(fit, estimates)
     for estimate in found:
-        rates, outside = on_bins(estimate.jumps, estimate.nu, fit.sizes.bins)
+        rates, outside = on_bins(estimate.jumps, estimate.nu, fit.bins)
         table[distinct(estimate.method, table.columns)] = np.append(estimate.rate, rates)
         # The second sentence of a note is advice, such as to use bdd.fit, that is out of place here.
         notes += [f"{estimate.method}: {note.split('. ')[0].rstrip('.')}." for note in estimate.notes]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,29 +32,30 @@ def data_groups(data: Observations, written_out: bool) -> dict[str, xr.Dataset]:
     """The rows as they were passed. A frequency table that is `written_out` moves to a group of its own."""
     import xarray as xr
 
-    def table(dimension: str, cells: Any) -> xr.Dataset:
+    def table(dimension: str, rows: Any) -> xr.Dataset:
         columns: dict[str, Any] = {"total": data.totals}
         if (data.exposure != 1).any():
             columns["exposure"] = data.exposure
         if data.censored.any():
             columns["censored"] = data.censored.astype(np.int8)
-        return xr.Dataset({name: (dimension, values[cells]) for name, values in columns.items()})
+        columns = {name: values[data.row_cell] for name, values in columns.items()}
+        if data.events is not None:
+            columns["events"] = np.where(data.events < 0, np.nan, data.events)
+        return xr.Dataset({name: (dimension, values[rows]) for name, values in columns.items()})
 
     if data.row_frequency is None:
-        return {"observed_data": table("observation", data.row_cell)}
-    rows = table("row", data.row_cell).assign(frequency=("row", data.row_frequency))
+        return {"observed_data": table("observation", slice(None))}
+    rows = table("row", slice(None)).assign(frequency=("row", data.row_frequency))
     if written_out:
-        return {"observed_data": table("observation", data.observation_cell()), "frequency_table": rows}
+        each = np.repeat(np.arange(len(data.row_cell)), data.row_frequency)
+        return {"observed_data": table("observation", each), "frequency_table": rows}
     return {"observed_data": rows}
 
 
 def parameters(arrays: dict[str, Any], fit: Fit) -> xr.Dataset:
     """Label draws by size. A varying rate has dimensions of its own, and gains its effects as `DERIVED`."""
-    sizes, predictor = fit.sizes.bins, fit.predictor
-    coords: dict[str, Any] = {"jump": sizes.first}
-    if sizes.pooled.any():
-        coords |= {"jump_last": ("jump", sizes.last), "jump_mean": ("jump", sizes.mean)}
-    dataset = by_draw({name: x for name, x in arrays.items() if name not in ("coefficient", "scale")}, "jump")
+    predictor, (last, coords) = fit.predictor, fit.sizes.dimensions()
+    dataset = by_draw({name: x for name, x in arrays.items() if name not in ("coefficient", "scale")}, last)
     if predictor.terms:
         values = arrays["coefficient"]
         effects = predictor.effects(values.reshape(-1, values.shape[-1]))
@@ -69,16 +71,21 @@ def parameters(arrays: dict[str, Any], fit: Fit) -> xr.Dataset:
 def by_observation(fit: Fit, values: Any) -> xr.Dataset:
     """Label a value for each draw and observation."""
     total = values.reshape(*fit.draws.variables["rate"].shape, -1)
-    return by_draw({"total": total}, "observation").assign_coords(observation=np.arange(fit.data.n))
+    return by_draw({"total": total}, {"total": "observation"}).assign_coords(
+        observation=np.arange(fit.data.n)
+    )
 
 
-def by_draw(arrays: dict[str, Any], last: str = "") -> xr.Dataset:
-    """Label arrays of shape (chain, draw), or (chain, draw, last)."""
+def by_draw(arrays: dict[str, Any], last: Mapping[str, str] | None = None) -> xr.Dataset:
+    """Label arrays of shape (chain, draw), or with a third dimension that `last` names."""
     import xarray as xr
 
     chains, draws = next(iter(arrays.values())).shape[:2]
     return xr.Dataset(
-        {name: (("chain", "draw", last)[: values.ndim], values) for name, values in arrays.items()},
+        {
+            name: (("chain", "draw", *([last[name]] if last is not None and x.ndim > 2 else [])), x)
+            for name, x in arrays.items()
+        },
         coords={"chain": np.arange(chains), "draw": np.arange(draws)},
         attrs={"inference_library": "bdd", "inference_library_version": __version__},
     )

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bdd import wording
+from bdd.data.observations import Observations
 from bdd.errors import ConvergenceWarning, FitWarning
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from bdd.mcmc.sampling import Draws
 from bdd.priors.auto import Auto
+from bdd.results.rate_model import Counts
 from bdd.results.record import Fit, remembered
 from bdd.results.summary import monitored_names
 from bdd.results.weights import FEW, telling
 
-_TRUNCATION_LIMIT = 1e-4
+_TRUNCATION_LIMIT, _NUMERICAL_LIMIT = 1e-4, 0.25
+_ALL_ZERO = "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
 
 
 class Note(NamedTuple):
@@ -29,13 +32,73 @@ def notes_on(fit: Fit) -> list[Note]:
     return [
         *map(Note, fit.data.doubts),
         *_convergence(fit),
-        *map(Note, piled_at_cap(fit)),
-        *_identification(fit),
-        *_weights(fit),
-        *_censoring(fit),
-        *_pooling(fit),
-        *_truncation(fit.draws),
+        *_ON_SIZES[fit.settings.sizes](fit),
     ]
+
+
+def _on_whole_sizes(fit: Fit) -> Iterator[Note]:
+    yield from map(Note, piled_at_cap(fit))
+    for notes in _identification, _weights, _censoring, _pooling:
+        yield from notes(fit)
+    yield from _truncation(fit.draws)
+
+
+def _on_amounts(fit: Fit) -> Iterator[Note]:
+    data, basis = fit.data, fit.basis
+    if fit.unit_unknown:
+        yield Note(_ALL_ZERO)
+        return
+    if not (data.zeros or data.counted):
+        yield Note(
+            "No total is zero and no number of events is recorded, so the data can hardly tell many small "
+            "events from few large ones. The law of a total stands, but how it splits into a rate and sizes "
+            "rests largely on the prior. Pass events= for some rows, or totals over shorter periods."
+        )
+    if (error := fit.draws.stats["numerical_error"].max()) > _NUMERICAL_LIMIT:
+        yield Note(
+            f"The likelihood could not be computed precisely: over the draws, its error has an sd of "
+            f"{error:.2g} in the logarithm, and should stay below {_NUMERICAL_LIMIT}. Means may be off by "
+            "that many posterior sds. Sizes that are nearly all alike, in totals of many events, do that."
+        )
+    if (limit := _top_limit(data)) is not None:
+        text = (
+            f"The largest totals are censored at {wording.amount(limit)}, so the data do not show the sizes"
+        )
+        yield Note(
+            f"{text} from there on. The mean size, and quantiles beyond that, rest on the prior.", None
+        )
+    if len(basis.atoms):
+        shares = fit.sizes.share[:, basis.triangles :].mean(axis=0)
+        each = (
+            f"{wording.amount(x, 7)} ({wording.chance(p)})" for x, p in zip(basis.atoms, shares, strict=True)
+        )
+        text = "These amounts recur, and were taken as fixed sizes, with this share of events"
+        yield Note(f"{text}: {wording.listing(each, 12)}.", None)
+    if basis.step:
+        step = wording.amount(basis.step, 5)
+        yield Note(
+            f"Every total is a multiple of {step}, so the sizes were taken to be rounded to that.", None
+        )
+
+
+_ON_SIZES = {"whole": _on_whole_sizes, "continuous": _on_amounts}
+
+
+def beyond_the_data(fit: Fit, counts: Counts) -> Iterator[Note]:
+    """What a forecast of these events assumes about sizes larger than any total, if it has such sizes."""
+    if fit.unit_unknown:
+        yield Note("Every total is zero, so only the forecast's chance of zero means anything.")
+    elif fit.settings.real:
+        largest = fit.data.totals[fit.data.informative].max()
+        beyond = 1 - fit.sizes.cdf(np.array([largest]))[counts.draws]
+        chance = wording.chance(float(-np.expm1(-beyond * counts.mean).mean()))
+        text = (
+            f"Beyond the largest total, {wording.amount(largest)}, the sizes are assumed to follow the slope "
+            f"of their curve up to {wording.amount(fit.sizes.largest)}, and to end there. The chance that "
+            f"the total holds such an event is {chance}. Quantiles that rare, the mean and the shortfalls "
+            "rest on that assumption."
+        )
+        yield Note(text, None)
 
 
 def note_texts(fit: Fit) -> tuple[str, ...]:
@@ -54,6 +117,7 @@ def _convergence(fit: Fit) -> Iterator[Note]:
         if draws.stop == "interrupt":
             yield Note(f"Sampling was interrupted after {length:,} draws a chain, which had converged.")
         return
+    fewer = "Set" if fit.settings.real else "Allow fewer sizes with max_jump, or set"
     cause, remedy = {
         "interrupt": ("Sampling was interrupted", "Run it again and let it finish."),
         "length": (
@@ -62,7 +126,7 @@ def _convergence(fit: Fit) -> Iterator[Note]:
         ),
     }.get(
         draws.stop,
-        ("The budget ran out", "Allow fewer sizes with max_jump, or set draws to a larger number."),
+        ("The budget ran out", f"{fewer} draws to a larger number."),
     )
     if np.isnan(found.r_hat).any():
         figures = "there are too few draws to diagnose"
@@ -98,7 +162,7 @@ def _weights(fit: Fit) -> Iterator[Note]:
 
 def piled_at_cap(fit: Fit) -> list[str]:
     """A sentence for each sign of jump whose largest size seems to stand in for larger ones."""
-    data, sizes, nu = fit.data, fit.sizes.bins, fit.draws.flat("nu")
+    data, sizes, nu = fit.data, fit.bins, fit.draws.flat("nu")
     totals = data.totals[data.informative]
     caps = []
     if totals.max() > sizes.last[-1]:
@@ -142,10 +206,8 @@ def expected_quiet(fit: Fit) -> float:
 def _identification(fit: Fit) -> Iterator[Note]:
     data = fit.data
     if not data.totals[data.informative].any():
-        yield Note(
-            "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
-        )
-    elif len(fit.sizes.bins) > 1 and expected_quiet(fit) < 0.01:
+        yield Note(_ALL_ZERO)
+    elif len(fit.bins) > 1 and expected_quiet(fit) < 0.01 and not data.counted:
         events = np.median(fit.draws.flat("rate")) * data.mean_exposure
         yield Note(
             f"Each total sums about {events:,.0f} events, so the data identify little beyond the mean "
@@ -154,19 +216,23 @@ def _identification(fit: Fit) -> Iterator[Note]:
         )
 
 
-def _censoring(fit: Fit) -> Iterator[Note]:
-    data = fit.data
+def _top_limit(data: Observations) -> Any:
+    """The largest total, if it is censored."""
     limits = data.totals[data.informative & data.censored & (data.totals > 0)]
-    if len(limits) and limits.max() >= data.totals[data.informative].max():
+    return limits.max() if len(limits) and limits.max() >= data.totals[data.informative].max() else None
+
+
+def _censoring(fit: Fit) -> Iterator[Note]:
+    if (limit := _top_limit(fit.data)) is not None:
         text = (
-            f"The largest totals are censored at {limits.max():,}, so the data do not tell sizes from there "
+            f"The largest totals are censored at {limit:,}, so the data do not tell sizes from there "
             "on apart: the largest size stands for all larger ones."
         )
         yield Note(text, None)
 
 
 def _pooling(fit: Fit) -> Iterator[Note]:
-    data, sizes = fit.data, fit.sizes.bins
+    data, sizes = fit.data, fit.bins
     if not sizes.pooled.any():
         return
     labels = [label for label, pooled in zip(sizes.labels, sizes.pooled, strict=True) if pooled]

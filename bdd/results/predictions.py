@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import softmax
 
 from bdd.data.observations import Observations
-from bdd.law.tables import Floats, Ints
+from bdd.law.tables import Floats
 from bdd.priors.auto import Auto
+from bdd.priors.density import Density
 from bdd.rates import prior
 from bdd.results import inference_data
 from bdd.results.inference_data import by_draw, parameters
 from bdd.results.record import Fit
+from bdd.results.size_model import Totals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,21 +35,21 @@ def add_predictions(fit: Fit, idata: Any) -> Any:
 
 
 def _prior(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
-    log_nu, hyper = fit.settings.prior.draw(rng, fit.sizes.bins, len(fit.draws))
-    nu = np.exp(log_nu) / fit.data.mean_exposure
-    variables = {"nu": nu, "rate": nu.sum(axis=1), "jump_prob": softmax(log_nu, axis=1)} | hyper
-    variables |= prior.draw(fit.predictor, rng, len(nu))
+    variables = fit.sizes.from_prior(fit.settings.prior, rng, fit.data.mean_exposure)
+    variables |= prior.draw(fit.predictor, rng, len(fit.draws))
     return parameters({name: values[None] for name, values in variables.items()}, fit)
 
 
 def size_prior_terms(fit: Fit) -> dict[str, Floats]:
     """The terms of the log density of the prior on nu, under each draw."""
+    if isinstance(fit.settings.prior, Density):
+        return {"jump_prob": fit.draws.stats["log_prior"].ravel()}
     if isinstance(fit.settings.prior, Auto):  # a mixture keeps no hyperparameters to compute them from
         return {"nu": fit.draws.stats["log_prior"].ravel()}
     variables = {name: fit.draws.flat(name) for name in fit.draws.variables}
     # A rate that underflowed lies just beyond the least float, as the priors' left tails are exponential.
     log_nu = np.log(np.maximum(variables["nu"] * fit.data.mean_exposure, np.finfo(float).smallest_subnormal))
-    return fit.settings.prior.log_terms(log_nu, variables, fit.sizes.bins)
+    return fit.settings.prior.log_terms(log_nu, variables, fit.bins)
 
 
 def _log_prior(fit: Fit) -> xr.Dataset:
@@ -60,7 +61,7 @@ def _log_prior(fit: Fit) -> xr.Dataset:
 def _replicas(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
     data = fit.rate.cells
     cells = data.observation_cell().astype(np.int64)
-    totals = np.empty((len(fit.draws), data.n), dtype=np.int64)
+    totals = np.empty((len(fit.draws), data.n), dtype=data.totals.dtype)
     for draws in np.array_split(np.arange(len(totals)), 1 + totals.size // 2**22):
         totals[draws] = fit.sizes.simulate(fit.rate.observed(draws, cells), rng)
     note = _censor(totals, data)
@@ -68,7 +69,7 @@ def _replicas(fit: Fit, rng: np.random.Generator) -> xr.Dataset:
     return replicas.assign_attrs(censoring=note) if note else replicas
 
 
-def _censor(totals: Ints, data: Observations) -> str:
+def _censor(totals: Totals, data: Observations) -> str:
     """Record the replicas as the data were recorded, where the data show how. Says what was done."""
     censored = data.censored & (data.frequency > 0)
     if not censored.any():

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bdd.errors import InputError
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Side
 from bdd.results.budget import BUDGET, affordable, probability_cost
+from bdd.results.rate_model import Counts
+from bdd.results.size_model import SizeModel
 
 LEFT_OUT = 1e-13
 """No draw puts more probability than this beyond either end of the table."""
@@ -18,6 +22,57 @@ LEFT_OUT = 1e-13
 MAX_LENGTH = 2**21
 _SHORT = 256  # a table that ends before this may as well start at zero
 _LARGEST_TOTAL = 1e12  # beyond it, rounding blurs the phase of the characteristic function
+_FAR = 1e-7  # below this, what the table leaves out would show in the sixth digit
+
+
+class WholeLaw:
+    """The probabilities `mass` of the totals from `low` on. Implements `TotalLaw`."""
+
+    def __init__(self, low: int, mass: Floats, sizes: SizeModel, counts: Counts) -> None:
+        self._low, self._mass, self._sizes, self.counts = low, mass, sizes, counts
+        # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.
+        self._below = np.minimum(np.append(0, np.cumsum(mass)), 1)
+        self._from = np.minimum(np.append(np.cumsum(mass[::-1])[::-1], 0), 1)
+        self._below[-1] = self._from[0] = 1
+
+    def pmf(self, total: Floats) -> Any:
+        whole = total == np.floor(total)
+        found = np.pad(self._mass, 1)[self._row(total + 1, len(self._mass) + 1)]
+        return np.where(whole, self._sharpened(found, np.floor(total), tail=False), 0)
+
+    def cdf(self, total: Floats) -> Any:
+        return self._below[self._row(total + 1, len(self._mass))]
+
+    def sf(self, total: Floats) -> Any:
+        above = np.floor(total) + 1
+        return self._sharpened(self._from[self._row(above, len(self._mass))], above, tail=True)
+
+    def quantile(self, level: Floats) -> Any:
+        return self._low + np.searchsorted(self._below[1:], level)
+
+    def excess(self, total: Any) -> Any:
+        return np.cumsum(self._from[::-1])[::-1][total - self._low + 1]
+
+    def table(self) -> pd.DataFrame:
+        index = pd.RangeIndex(self._low, self._low + len(self._mass), name="total")
+        return pd.DataFrame({"pmf": self._mass, "cdf": self._below[1:], "sf": self._from[1:]}, index)
+
+    def _row(self, total: Floats, last: int) -> Any:
+        return np.clip(np.floor(total) - self._low, 0, last).astype(np.int64)
+
+    def _sharpened(self, found: Any, total: Floats, *, tail: bool) -> Floats:
+        """Recompute tiny probabilities one by one, to full relative precision, as far out as is quick."""
+        found = np.array(found)
+        far = (found < _FAR) & (np.abs(total) < 2**31)
+        while far.any():
+            asked, back = np.unique(total[far].astype(np.int64), return_inverse=True)
+            if self._sizes.cost(asked, tail, self.counts) * max(len(self.counts.draws), 200) < BUDGET:
+                with np.errstate(under="ignore"):
+                    exact = np.exp(self._sizes.log_probability(asked, tail, self.counts))
+                found[far] = exact.mean(axis=0)[back]
+                break
+            far = far & (np.abs(total) < np.abs(asked).max() // 2)
+        return found
 
 
 def predictive_table(nu: Floats, sizes: Sizes, exposure: float, level: float = 1) -> tuple[int, Floats, Ints]:

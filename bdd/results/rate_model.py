@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bdd.data.observations import Observations
+from bdd.law.amounts.density import log_count
 from bdd.law.tables import Floats, Ints
 from bdd.rates.rows import Rows
 from bdd.results.future import Future
@@ -34,6 +36,10 @@ class Counts(NamedTuple):
     def plain(self) -> bool:
         """Whether the law is Poisson, at exposures that all draws share."""
         return self.noise is None and self.exposure.ndim == 1
+
+    def log_pmf(self, events: Ints) -> Floats:
+        """Of so many events in each cell, shape (draws, cells)."""
+        return log_count(events, self.mean, None if self.noise is None else self.noise[:, None], np)
 
     def simulate(self, rng: np.random.Generator) -> Ints:
         """A count for each draw and cell."""
@@ -61,7 +67,7 @@ class RateModel(Protocol):
 
     @property
     def cells(self) -> Observations:
-        """The data, in cells whose observations have the same total and the same law."""
+        """The data, in cells whose observations have the same record and the same law."""
 
     @property
     def exposure(self) -> Floats:
@@ -88,8 +94,12 @@ class RateModel(Protocol):
 class SteadyRate:
     """One rate for all observations. Implements `RateModel`."""
 
-    cells: Observations
+    data: Observations
     rate: Floats  # (draws,)
+
+    @cached_property
+    def cells(self) -> Observations:
+        return self.data.split_by_events()
 
     @property
     def exposure(self) -> Floats:
@@ -97,7 +107,7 @@ class SteadyRate:
 
     @property
     def levelled(self) -> Observations:
-        return self.cells
+        return self.data
 
     def observed(self, draws: Ints, cells: Ints | slice) -> Counts:
         return self.at(draws, self.exposure[cells])

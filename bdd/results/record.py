@@ -9,15 +9,19 @@ from typing import Any, TypeVar
 
 from bdd.data.observations import Observations
 from bdd.data.tables.intake import Labels
+from bdd.law.amounts.basis import Basis
+from bdd.law.sizes import Sizes
 from bdd.law.tables import WORKING_FLOATS, Floats, Ints
 from bdd.mcmc.sampling import Draws
 from bdd.mcmc.settings import Settings
 from bdd.rates.predictor import Predictor
 from bdd.results.budget import spaced
 from bdd.results.rate_model import RateModel, SteadyRate
-from bdd.results.size_model import WholeSizes
+from bdd.results.real_sizes import RealSizes
+from bdd.results.size_model import SizeModel
 from bdd.results.varying import VaryingRate
 from bdd.results.versions import versions
+from bdd.results.whole_sizes import WholeSizes
 
 T = TypeVar("T")
 
@@ -41,14 +45,33 @@ class Fit:
         return VaryingRate(self.data, self.predictor, self.draws, self.settings.seed)
 
     @cached_property
-    def sizes(self) -> WholeSizes:
-        return WholeSizes(self.draws.sizes, self.draws.flat("jump_prob"))
+    def sizes(self) -> SizeModel:
+        support, share = self.draws.sizes, self.draws.flat("jump_prob")
+        return RealSizes(support, share) if isinstance(support, Basis) else WholeSizes(support, share)
+
+    @property
+    def bins(self) -> Sizes:
+        """For what is said of whole sizes only."""
+        assert isinstance(self.draws.sizes, Sizes)
+        return self.draws.sizes
+
+    @property
+    def basis(self) -> Basis:
+        """For what is said of continuous sizes only."""
+        assert isinstance(self.draws.sizes, Basis)
+        return self.draws.sizes
+
+    @property
+    def unit_unknown(self) -> bool:
+        """Whether the sizes' draws mean nothing, as no total shows in which unit the amounts are."""
+        return isinstance(self.draws.sizes, Basis) and not self.data.totals[self.data.informative].any()
 
     def log_likelihood(self, draws: Ints, cells: Ints | slice = slice(None)) -> Floats:
-        """Of one observation in each of these ``rate.cells``, shape (draws, cells)."""
+        """Of one observation in each of these ``rate.cells``, with its recorded events: (draws, cells)."""
         data = self.rate.cells
         counts = self.rate.observed(draws, cells)
-        return self.sizes.log_probability(data.totals[cells], data.censored[cells], counts)
+        events = None if data.events is None else data.cell_events[cells]
+        return self.sizes.log_probability(data.totals[cells], data.censored[cells], counts, events)
 
     def likelihood_cost(self, cells: Ints | slice = slice(None)) -> float:
         """The work of `log_likelihood` for one draw."""

@@ -11,9 +11,10 @@ import pandas as pd
 
 from bdd import wording
 from bdd.errors import InputError
-from bdd.mcmc.settings import PRIORS, settle
+from bdd.mcmc.settings import PRIORS, whole_prior
 from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
+from bdd.priors.density import Density
 from bdd.results.frequentist import distinct
 from bdd.results.loo import loo, weighted_sum
 from bdd.results.mixture import infer
@@ -30,7 +31,11 @@ CLEAR_LEAD = 4.0
 
 def under_priors(fit: Fit, priors: Any, progressbar: bool) -> dict[str, Fit]:
     """The fit itself, and a refit for each of the other `priors`."""
-    own = fit.settings.prior
+    if isinstance(own := fit.settings.prior, Density):
+        raise InputError(
+            "compare_priors needs whole sizes: with sizes='continuous' there is one prior. To see how much "
+            "it matters, pass add_predictions() to ArviZ's power-scaling, or use compare_estimates()."
+        )
     return {
         name: fit if prior == own else _refit(fit, prior, progressbar=progressbar)
         for name, prior in _named_priors(own, priors).items()
@@ -55,7 +60,7 @@ def _named_priors(own: Prior | Auto, priors: Any) -> dict[str, Prior | Auto]:
     elif isinstance(priors, str) or not isinstance(priors, Iterable):
         priors = [priors]
     named = {own.name: own}
-    for prior in (settle(prior=prior).prior for prior in priors):
+    for prior in (whole_prior("sparse" if prior is None else prior) for prior in priors):
         if prior not in named.values():
             named[distinct(prior.name, named)] = prior
     if len(named) < 2:

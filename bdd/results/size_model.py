@@ -2,81 +2,122 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from bdd.law.counts import sum_over_counts
-from bdd.law.draws import log_probability
-from bdd.law.sizes import Sizes
 from bdd.law.tables import Floats, Ints
-from bdd.results.budget import counting_cost, probability_cost
-from bdd.results.predictive import predictive_table
 from bdd.results.rate_model import Counts
 
+Totals = NDArray[Any]  # integers or floats, as the sizes are
 _STEP = 2e-3  # balances the error of the differences against rounding; both are near 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class WholeSizes:
-    """Whole-number sizes, with a probability for each of `bins` under each draw."""
+class TotalLaw(Protocol):
+    """The law of one total, averaged over the draws of `counts`. `Forecast` says what the methods mean."""
 
-    bins: Sizes
-    share: Floats  # (draws, bins)
+    @property
+    def counts(self) -> Counts: ...
 
-    def nu(self, counts: Counts) -> Floats:
-        return self.share[counts.draws] * counts.rate[:, None]
+    def pmf(self, total: Floats) -> Any: ...
 
-    def log_probability(self, totals: Ints, or_more: Any, counts: Counts) -> Floats:
-        """Of each cell's total, or where `or_more` of that or a larger one. Shape (draws, cells)."""
-        return log_probability(totals, counts.exposure, or_more, self.nu(counts), self.bins, counts.noise)
+    def cdf(self, total: Floats) -> Any: ...
 
-    def cost(self, totals: Ints, or_more: Any, counts: Counts) -> float:
-        """The work of `log_probability` for one draw."""
-        if not counts.plain:
-            return counting_cost(
-                totals, counts.mean.mean(axis=0), counts.noise, self.bins, tails=bool(np.any(or_more))
-            )
-        exposure = np.broadcast_to(counts.exposure, totals.shape)
-        return probability_cost(totals, exposure, self.nu(counts), self.bins, tails=bool(np.any(or_more)))
+    def sf(self, total: Floats) -> Any: ...
 
-    def events(self, totals: Ints, or_more: Any, counts: Counts) -> tuple[Floats, Floats]:
-        """The mean and variance of the number N of events given each cell's total, shape (draws, cells).
+    def quantile(self, level: Floats) -> Any: ...
 
-        Multiplying all rates by exp(h) weights each way of making up a total by exp(h N). So the log
-        probability of the total, plus the expected number of events, is the cumulant generating function of
-        N given the total. Its derivatives at h = 0 serve censored, signed and pooled totals alike.
+    def excess(self, total: Any) -> Any:
+        """The mean of what the outcome has over `total`, which is one of the quantiles."""
+
+    def table(self) -> pd.DataFrame: ...
+
+
+class SizeModel(Protocol):
+    """What results may ask about the sizes, which are whole numbers or real amounts."""
+
+    @property
+    def share(self) -> Floats:
+        """The probability of each bin or component, shape (draws, those)."""
+
+    @property
+    def signed(self) -> bool: ...
+
+    @property
+    def largest(self) -> float:
+        """Where the sizes end."""
+
+    @property
+    def quantities(self) -> list[str]:
+        """The names of the rows that follow the rate in a summary."""
+
+    def dimensions(self) -> tuple[dict[str, str], dict[str, Any]]:
+        """The last dimension of each variable that has one, and the coordinates of those."""
+
+    def log_probability(
+        self, totals: Totals, or_more: Any, counts: Counts, events: Ints | None = None
+    ) -> Floats:
+        """Of each cell's total, or where `or_more` of that or a larger one. Shape (draws, cells).
+
+        Where `events` is not -1, it is that of the total together with so many events.
         """
-        if counts.noise is not None:
-            _, mean, square = sum_over_counts(
-                totals, or_more, counts.mean, counts.noise, self.share[counts.draws], self.bins, 2
-            )
-            return mean, square - mean**2
-        below, at, above = (
-            self.log_probability(totals, or_more, tilted) + tilted.mean
-            for tilted in (counts._replace(rate=counts.rate * np.exp(h)) for h in (-_STEP, 0, _STEP))
-        )
-        return (above - below) / (2 * _STEP), (above - 2 * at + below) / _STEP**2
+
+    def width(self, totals: Totals) -> Floats:
+        """What to multiply the exponential of `log_probability` by, for the chance of exactly that total."""
+
+    def cost(self, totals: Totals, or_more: Any, counts: Counts) -> float:
+        """The work of `log_probability` for one draw."""
+
+    def events(self, totals: Totals, or_more: Any, counts: Counts) -> tuple[Floats, Floats]:
+        """The mean and variance of the number of events given each cell's total, shape (draws, cells)."""
 
     def moment(self, power: int) -> Floats:
         """The mean of size ** power under each draw."""
-        weights = self.bins.expand(np.ones(len(self.bins))) * self.bins.jumps.astype(float) ** power
-        return self.share @ np.add.reduceat(weights, np.cumsum(self.bins.width) - self.bins.width)
 
-    def table(self, counts: Counts, level: float = 1) -> tuple[int, Floats, Counts]:
-        """The law of one cell's total: its first value, the probabilities from there, and the draws used."""
-        low, mass, rows = predictive_table(self.nu(counts), self.bins, float(counts.exposure[0]), level)
-        return low, mass, counts.under(rows)
+    def cdf(self, sizes: Floats) -> Floats:
+        """The probability of each size or a smaller one, shape (draws, sizes)."""
 
-    def simulate(self, counts: Counts, rng: np.random.Generator) -> Ints:
+    def reaching(self, draws: Ints, sizes: Totals) -> Floats:
+        """The probability of each size or a larger one, shape (draws, sizes)."""
+
+    def law(self, counts: Counts, level: float = 1) -> TotalLaw:
+        """Of one plain cell's total. With a `level` below 1, it need be right only up to that quantile."""
+
+    def simulate(self, counts: Counts, rng: np.random.Generator) -> Totals:
         """A total for each draw and cell."""
-        totals, jumps = counts.simulate(rng), self.bins.jumps
-        for events, share in zip(totals, self.share[counts.draws], strict=True):
-            chance = self.bins.expand(share / share.sum())
-            if events.mean() > len(jumps):
-                events[:] = rng.multinomial(events, chance) @ jumps
-            else:
-                owner = np.repeat(np.arange(len(events)), events)
-                events[:] = np.bincount(owner, rng.choice(jumps, len(owner), p=chance), len(events))
-        return totals
+
+    def from_prior(self, prior: Any, rng: np.random.Generator, exposure: float) -> dict[str, Floats]:
+        """As many draws of the variables as the posterior has, for data of this mean `exposure`."""
+
+    def cuts(self, totals: Totals, censored: NDArray[np.bool_], frequency: Ints) -> Totals:
+        """Classes in which to count these totals: the least total of every class but the first."""
+
+    def class_name(self, first: Any, following: Any) -> str:
+        """Of the totals from one cut to before another. None stands for no end."""
+
+
+def events_by_tilting(log_probability: Callable[[Counts], Floats], counts: Counts) -> tuple[Floats, Floats]:
+    """`SizeModel.events`, from the log probability of the same totals under nearby laws of the number N.
+
+    Weighting each N by exp(h N) gives a law of the same family. So the log probability of the total, with the
+    weights left unnormalised, is the cumulant generating function of N given the total. Its derivatives at
+    h = 0 serve censored, signed and pooled totals alike.
+    """
+    if counts.noise is None:
+        step: Any = _STEP
+        laws = [counts._replace(rate=counts.rate * np.exp(h)) for h in (-step, 0, step)]
+        below, at, above = (log_probability(law) + law.mean for law in laws)
+    else:
+        variance = np.maximum(counts.noise[:, None] ** 2, 1e-8)
+        step = _STEP / (1 + variance * counts.mean)
+
+        def tilted(h: Floats) -> Floats:
+            shrink = -variance * counts.mean * np.expm1(h)
+            law = counts._replace(exposure=counts.exposure * np.exp(h) / (1 + shrink))
+            return log_probability(law) - np.log1p(shrink) / variance
+
+        below, at, above = map(tilted, (-step, 0 * step, step))
+    return (above - below) / (2 * step), (above - 2 * at + below) / step**2

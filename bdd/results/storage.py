@@ -12,10 +12,11 @@ import numpy as np
 from bdd.data.observations import observe
 from bdd.errors import InputError
 from bdd.files.atomic import replacing
+from bdd.law.amounts.basis import Basis
 from bdd.law.sizes import Sizes
 from bdd.mcmc.diagnostics import Diagnostics, diagnose
 from bdd.mcmc.sampling import Draws, Mixture, monitored
-from bdd.mcmc.settings import PRIOR_CHOICES, Settings
+from bdd.mcmc.settings import STORED_PRIORS, Settings
 from bdd.rates.covariates import rows_of
 from bdd.rates.plain import from_plain, to_plain
 from bdd.rates.predictor import Predictor
@@ -38,8 +39,8 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
     """`held` is the groups of idata as the user left them; "/" carries its attributes."""
     import xarray as xr
 
-    prior = fit.settings.prior
-    if type(prior) not in PRIOR_CHOICES.values():
+    prior, support = fit.settings.prior, fit.draws.sizes
+    if type(prior) not in STORED_PRIORS.values():
         raise InputError(
             f"The prior {prior!r} is a class of your own, which bdd.load could not rebuild. "
             "Keep the draws with posterior.idata.to_netcdf(path)."
@@ -54,7 +55,10 @@ def write(path: Any, fit: Fit, held: dict[str, xr.Dataset]) -> None:
             "settings": dataclasses.asdict(fit.settings) | {"prior": {"name": prior.name, **vars(prior)}},
             "run": {name: getattr(fit.draws, name) for name in _RUN},
             "mixture": _describe_mixture(fit.draws),
-            "sizes": {"first": fit.draws.sizes.first.tolist(), "last": fit.draws.sizes.last.tolist()},
+            "sizes": {
+                field.name: np.asarray(getattr(support, field.name)).tolist()
+                for field in dataclasses.fields(support)
+            },
             "variables": {name: list(dataset.variables) for name, dataset in own.items()},
             "labels": fit.labels,
             "rows": rows,
@@ -151,15 +155,21 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
         for group, names in record["variables"].items()
     }
     options = record["settings"]
-    prior = PRIOR_CHOICES[options["prior"].pop("name")](**options["prior"])
+    prior = STORED_PRIORS[options["prior"].pop("name")](**options["prior"])
     init = None if options["init"] is None else tuple(map(tuple, options["init"]))
     settings = Settings(**options | {"prior": prior, "init": init})
     table = arrays.get("frequency_table") or arrays["observed_data"]
-    data = observe(*map(table.get, ("total", "exposure", "frequency", "censored")), signed=settings.signed)
+    data = observe(
+        *map(table.get, ("total", "exposure", "frequency", "censored")),
+        events=table.get("events"),
+        signed=settings.signed,
+        real=settings.real,
+    )
     rows = {name: unpack(packed, arrays.get(_ROWS, {})) for name, packed in record.get("rows", {}).items()}
     # The doubts are those about the input as it was passed, not about these bare arrays.
     data = dataclasses.replace(data, **rows, doubts=tuple(record.get("doubts", ())), labels=record["labels"])
-    sizes = Sizes(*(np.array(record["sizes"][end], dtype=np.int64) for end in ("first", "last")))
+    fields: Any = {name: np.array(x) if isinstance(x, list) else x for name, x in record["sizes"].items()}
+    sizes = Basis(**fields) if settings.real else Sizes(**fields)
     arrays["posterior"].pop(DERIVED, None)
     predictor = from_plain(record["rate"]) if "rate" in record else Predictor()
     if (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bdd import wording
 from bdd.mcmc.diagnostics import Diagnostics, Floats
-from bdd.mcmc.sampling import Draws, monitored
+from bdd.mcmc.sampling import monitored
 from bdd.results.record import Fit
 
 COLUMNS = ("mean", "sd", "median", "lower", "upper", "ess", "r_hat")
@@ -21,14 +21,18 @@ def describe(draws: Floats, diagnostics: Diagnostics, prob: float) -> Floats:
     return np.column_stack([flat.mean(axis=1), sd, *quantiles, diagnostics.ess, diagnostics.r_hat])
 
 
-def quantities(draws: Draws) -> list[str]:
-    return ["rate", *(f"nu[{label}]" for label in draws.sizes.labels)]
+def quantities(fit: Fit) -> list[str]:
+    return ["rate", *fit.sizes.quantities]
 
 
-def describe_rates(draws: Draws, prob: float) -> Floats:
+def describe_rates(fit: Fit, prob: float) -> Floats:
     """`COLUMNS` for each of `quantities`."""
-    rates = monitored(nu=draws.variables["nu"])
-    return describe(rates, Diagnostics(*(x[: rates.shape[-1]] for x in draws.diagnostics)), prob)
+    own = slice(len(quantities(fit)))
+    diagnostics = Diagnostics(*(x[own] for x in fit.draws.diagnostics))
+    found = describe(monitored(**fit.draws.variables)[..., own], diagnostics, prob)
+    if fit.unit_unknown:
+        found[1:] = np.nan
+    return found
 
 
 def monitored_names(fit: Fit) -> list[str]:
@@ -36,7 +40,7 @@ def monitored_names(fit: Fit) -> list[str]:
     predictor = fit.predictor
     scales = [f"scale[{name}]" for name in predictor.learned]
     return [
-        *quantities(fit.draws),
+        *quantities(fit),
         *(f"coefficient[{name}]" for name in predictor.labels),
         *scales,
         *["noise"] * predictor.noise,
@@ -44,8 +48,8 @@ def monitored_names(fit: Fit) -> list[str]:
 
 
 def summary(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
-    index = pd.Index(quantities(fit.draws), name="quantity")
-    return pd.DataFrame(describe_rates(fit.draws, prob), index, list(COLUMNS))
+    index = pd.Index(quantities(fit), name="quantity")
+    return pd.DataFrame(describe_rates(fit, prob), index, list(COLUMNS))
 
 
 def headline(fit: Fit, prob: float = 0.95) -> str:
@@ -77,4 +81,17 @@ def about_prior(fit: Fit) -> list[str]:
 def shown_rates(fit: Fit, rates: pd.DataFrame) -> pd.DataFrame:
     """A table of this fit's rates as text, with as many decimals as its scale needs."""
     scale = max(float(np.quantile(fit.draws.variables["rate"], 0.975)), 1 / fit.data.total_exposure)
-    return wording.rates_as_text(rates, scale).rename_axis(None)
+    shown = wording.rates_as_text(rates, scale)
+    for name in filter(is_amount, rates.index):
+        own = rates.loc[[name]].drop(columns=["ess", "r_hat"], errors="ignore").max(axis=None)
+        shown.loc[[name]] = wording.rates_as_text(rates.loc[[name]], own if own > 0 else 1)
+    return (
+        shown.replace("nan", "").rename_axis(None)
+        if any(map(is_amount, rates.index))
+        else shown.rename_axis(None)
+    )
+
+
+def is_amount(quantity: str) -> bool:
+    """Whether a row of a summary is in the unit of the totals, and not in that of the rate."""
+    return quantity.startswith(("mean_size", "size_quantile"))

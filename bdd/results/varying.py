@@ -65,7 +65,13 @@ class VaryingRate:
         frequency, exposure = cells.frequency[seen], self.exposure[seen]
         band = np.unique(np.round(np.log(exposure) / _BAND), return_inverse=True)[1]
         mean = np.bincount(band, frequency * exposure) / np.bincount(band, frequency)
-        return observe(cells.totals[seen], mean[band], frequency, cells.censored[seen])
+        return observe(
+            cells.totals[seen],
+            mean[band],
+            frequency,
+            cells.censored[seen],
+            real=cells.totals.dtype.kind == "f",
+        )
 
     def observed(self, draws: Ints, cells: Ints | slice) -> Counts:
         return self.at(

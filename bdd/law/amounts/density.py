@@ -165,15 +165,20 @@ def log_densities(
     result = np.where(or_more & (events < 0), 0, log_count(np.maximum(events, 0), mean, spread, np))
     if not len(cells := np.flatnonzero(totals > 0)):
         return result
-    laws = np.unique(mean[:: max(len(mean) // 4, 1), cells], axis=1, return_inverse=True)[1].ravel()
-    most = mean[:, cells].max(axis=0)
-    accuracy = accuracy or accuracy_for(
-        totals[cells], most, events[cells], laws, 0 if noise is None else noise.max()
-    )
-    plan = make_plan(basis, totals[cells], or_more[cells], events[cells], laws, accuracy)
+    wanted, laws = accuracy_under(totals[cells], mean[:, cells], noise, events[cells])
+    plan = make_plan(basis, totals[cells], or_more[cells], events[cells], laws, accuracy or wanted)
     with np.errstate(under="ignore"):
         for draw, row in enumerate(result):
             row[cells] = log_density(
                 plan, share[draw], mean[draw, cells], None if noise is None else noise[draw], np
             )
     return result
+
+
+def accuracy_under(
+    totals: Floats, mean: Floats, noise: Floats | None, events: Ints | None = None
+) -> tuple[Accuracy, Ints]:
+    """Enough for positive totals under all these draws; and a label for each cell's law of the count."""
+    laws = np.unique(mean[:: max(len(mean) // 4, 1)], axis=1, return_inverse=True)[1].ravel()
+    events = np.full(len(totals), -1) if events is None else events
+    return accuracy_for(totals, mean.max(axis=0), events, laws, 0 if noise is None else noise.max()), laws

@@ -10,9 +10,10 @@ from scipy.special import kl_div
 from bdd.law.tables import Floats, Ints
 from bdd.results.budget import affordable, spaced
 from bdd.results.record import Fit, remembered
+from bdd.results.size_model import SizeModel, Totals
 
 REPLICATES = 2000
-_MOST_DRAWS, _MOST_CLASSES, _MOST_STRATA, _LEAST_STRATUM = 500, 32, 4, 50
+_MOST_DRAWS, _MOST_STRATA, _LEAST_STRATUM = 500, 4, 50
 _LEAST_EXPECTED, _FEWEST_PLACED = 3.0, 6
 # In the square root of the expected number of events, where Poisson probabilities vary over about 0.5.
 _BAND = 0.125
@@ -31,17 +32,17 @@ class Frequencies:
     censored : (strata, classes)
         The others, by the class from which they could lie anywhere upwards.
     expected : (draws, strata, classes)
-    floor
-        The least possible total, or None with signed jumps.
+    sizes
+        The model that made the classes, and names them.
     extreme
         The predictive probability of a total as far out as the largest or the smallest one observed.
     """
 
-    cuts: Ints
+    cuts: Totals
     placed: Ints
     censored: Ints
     expected: Floats
-    floor: int | None
+    sizes: SizeModel
     extreme: float
 
     @property
@@ -50,11 +51,8 @@ class Frequencies:
 
     def label(self, start: int, stop: int) -> str:
         """The totals in the classes ``start:stop``."""
-        first = self.cuts[start - 1] if start else self.floor
-        if stop > len(self.cuts):
-            return "any" if first is None else f"\u2265{first}"
-        last = self.cuts[stop - 1] - 1
-        return f"\u2264{last}" if first is None else f"{first}" if first == last else f"{first}..{last}"
+        ends = [None, *self.cuts, None]
+        return self.sizes.class_name(ends[start], ends[stop])
 
     def replicate(self, seed: int) -> tuple[Ints, Ints, Floats]:
         """Observed, simulated and expected counts, each of shape (`REPLICATES`, strata, classes).
@@ -76,10 +74,10 @@ def _shares(counts: Floats) -> Floats:
 
 @remembered
 def tabulate(fit: Fit) -> Frequencies:
-    data, sizes = fit.rate.cells, fit.sizes.bins
+    data, sizes = fit.rate.cells, fit.sizes
     seen = data.informative & ~(data.censored & (data.totals == 0))  # "zero or more" says nothing
     totals, exposure, frequency = data.totals[seen], fit.rate.exposure[seen], data.frequency[seen]
-    cuts = _cuts(totals, data.censored[seen], frequency, sizes.signed)
+    cuts = sizes.cuts(totals, data.censored[seen], frequency)
     nodes, weight, stratum, cell_stratum = _exposure_nodes(exposure, frequency, fit.draws.flat("rate").mean())
     classes = np.searchsorted(cuts, totals, side="right")
     open_ended = data.censored[seen] & (classes < len(cuts))
@@ -87,7 +85,7 @@ def tabulate(fit: Fit) -> Frequencies:
     np.add.at(counted, (open_ended.astype(int), cell_stratum, classes), frequency)
     placed, censored = counted
 
-    points = np.append(cuts, [totals.max(), totals.min() + 1])
+    points = np.append(cuts, [totals.max(), totals.min() + sizes.signed])
     asked, draws = np.tile(points, len(nodes)), spaced(len(fit.draws), _MOST_DRAWS)
     counts = fit.rate.at(draws, np.repeat(nodes, len(points)))
     counts = counts.under(affordable(len(draws), 2 * fit.sizes.cost(asked, True, counts), fewest=20))
@@ -98,24 +96,10 @@ def tabulate(fit: Fit) -> Frequencies:
     expected = np.maximum(by_stratum @ shares, 1e-300)
 
     with np.errstate(divide="ignore"):
-        high = -np.expm1(np.log1p(-tails[..., -2]) @ weight).mean()
+        high = -np.expm1(np.log1p(-np.minimum(tails[..., -2], 1)) @ weight).mean()
         low = -np.expm1(np.log(tails[..., -1]) @ weight).mean()
     extreme = min(2 * min(high, low), 1) if sizes.signed else high
-    return Frequencies(cuts, placed, censored, expected, None if sizes.signed else 0, float(extreme))
-
-
-def _cuts(totals: Ints, censored: np.ndarray, frequency: Ints, signed: bool) -> Ints:
-    """Single totals where they are few; else classes that widen away from zero and start at each limit."""
-    low, high = totals.min(), (totals + ~censored).max()
-    if high - low <= _MOST_CLASSES:
-        cuts = np.arange(low, high + 1)
-    else:
-        widening = np.rint(np.sinh(np.linspace(np.arcsinh(low), np.arcsinh(high), _MOST_CLASSES)))
-        limits, which = np.unique(totals[censored], return_inverse=True)
-        # A rarer limit than these counts from the start of its class.
-        common = np.argsort(-np.bincount(which, frequency[censored]), kind="stable")[:_MOST_CLASSES]
-        cuts = np.union1d(widening, limits[common])
-    return cuts[signed | (cuts > 0)].astype(np.int64)
+    return Frequencies(cuts, placed, censored, expected, sizes, float(extreme))
 
 
 def _exposure_nodes(exposure: Floats, frequency: Ints, rate: float) -> tuple[Floats, Floats, Ints, Ints]:

@@ -88,7 +88,7 @@ def residuals(fit: Fit, order: Order, draw: int) -> dict[str, Floats]:
             return np.exp(fit.sizes.log_probability(totals, or_more, counts)[0])
 
     series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[order.cells]}
-    if fit.sizes.bins.signed:
+    if fit.bins.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
         size = np.abs(data.totals)
         within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))

@@ -140,7 +140,7 @@ def _serial(found: order.Pattern, row: str) -> tuple[str, str]:
 
 
 def _remedy(fit: Fit, dated: bool) -> str:
-    if fit.sizes.bins.signed:
+    if fit.bins.signed:
         return "Fit shorter stretches apart, or write a model with bdd.CompoundPoisson."
     if fit.predictor.varies:
         return "Add a term for it to rate=, such as a trend, a cycle or a column that explains it."
@@ -150,7 +150,7 @@ def _remedy(fit: Fit, dated: bool) -> str:
 
 
 def _size_cap(fit: Fit) -> Outcome:
-    sizes, totals = fit.sizes.bins, fit.data.totals[fit.data.informative]
+    sizes, totals = fit.bins, fit.data.totals[fit.data.informative]
     if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
         if hidden := hidden_events(fit):
             return Outcome(
@@ -174,7 +174,7 @@ def _size_cap(fit: Fit) -> Outcome:
 def _zeros(fit: Fit) -> Outcome:
     if not fit.data.totals[fit.data.informative].any():
         return Outcome("zeros", "Every total is zero, so the data say nothing about the sizes.", "caution")
-    if len(fit.sizes.bins) == 1:
+    if len(fit.bins) == 1:
         return Outcome("zeros", "The fit has only one size, so there are none to tell apart.", "skipped")
     quiet = expected_quiet(fit)
     if quiet >= _FEW_ZEROS:

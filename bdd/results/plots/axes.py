@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from bdd import style
+from bdd import style, wording
 from bdd.data.tables.intake import Labels
 from bdd.errors import InputError
 
@@ -80,6 +80,22 @@ def whole_ticks(ax: Axes) -> None:
 
     ax.xaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter("{x:,.0f}")
+
+
+def amount_axis(ax: Axes, logarithmic: bool) -> None:
+    """Ticks in plain numbers, however large. Call it once the data are drawn."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+    if logarithmic:
+        ax.set_xscale("log")
+        low, high = ax.get_xlim()
+        room = max(int(1.4 * _inches(ax)), 3)
+        fine = 3 * math.log10(high / low) <= room
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if fine else LogLocator(numticks=room))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(max(int(_inches(ax)), 3)))
+    ax.xaxis.set_major_formatter(lambda value, _: wording.amount(float(value), 6))
 
 
 def named_ticks(ax: Axes, names: Sequence[str]) -> None:

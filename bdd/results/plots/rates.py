@@ -29,7 +29,7 @@ _DECADES = 3  # of the logarithmic part of the axis for pooled sizes
 
 def draw_rates(ax: Any, fit: Fit, kind: str, prob: float, truth: Any, estimates: Any) -> Axes:
     """`kind` is "nu" or "jump_prob"."""
-    sizes, labels, shares = fit.sizes.bins, fit.labels, kind == "jump_prob"
+    sizes, labels, shares = fit.bins, fit.labels, kind == "jump_prob"
     estimates = chosen_estimates(fit, estimates)[0]
     known = None if truth is None else _truth(truth, sizes)
     ax = checked_axes(ax)
@@ -70,7 +70,7 @@ def draw_rates(ax: Any, fit: Fit, kind: str, prob: float, truth: Any, estimates:
 
 
 def draw_priors(ax: Any, intervals: pd.DataFrame, fit: Fit, prob: float) -> Axes:
-    ax, sizes, labels = checked_axes(ax), fit.sizes.bins, fit.labels
+    ax, sizes, labels = checked_axes(ax), fit.bins, fit.labels
     names, size = intervals.columns.unique(0), 0.75 * _marker_size(sizes)
     looks = cycle(zip(style.PALETTE, _MARKERS, strict=True))
     for name, shift in zip(names, np.linspace(-0.22, 0.22, len(names)), strict=True):
