@@ -6,10 +6,14 @@ BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 QUICK = $(PYTEST) -m "not slow" --durations 5
 
-.PHONY: demo quick test test-lowest on-lowest test-versions bench validate
+.PHONY: demo docs quick test test-lowest on-lowest test-versions bench validate
 
 demo: $(VENV)/has-core
 	$(BIN)/python docs/demo.py
+
+# Any warning, such as a link to a missing heading, fails the build. Open build/site/index.html.
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 
 quick: $(VENV)/has-dev
 	$(BIN)/ruff check .
