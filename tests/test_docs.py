@@ -56,6 +56,15 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 14_500
+
+
+def test_the_generated_reference_covers_every_name():
+    pages = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs" / "api").iterdir())
+    assert [name for name in bdd.__all__ if name[0] != "_" and f":: bdd.{name}" not in pages] == []
+
+
 def test_the_readme_lists_every_page_and_the_reference_every_name():
     readme, reference = (
         path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "reference.md")

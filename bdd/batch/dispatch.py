@@ -1,4 +1,8 @@
-"""Keep an executor supplied with batches, and lose no finished series however the run ends."""
+"""Keep an executor supplied with batches, and lose no finished series however the run ends.
+
+Ctrl-C stops the workers on this machine in mid-series, and waits up to three seconds to store what they have
+finished. Workers elsewhere finish their turn unheard.
+"""
 
 from __future__ import annotations
 

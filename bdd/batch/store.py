@@ -1,4 +1,16 @@
-"""A folder of finished batches, from which a killed run resumes. See docs/many.md for the format."""
+"""A folder of finished batches, from which a killed run resumes.
+
+In format 2 it holds:
+
+- ``run.json``: ``format_version``; ``data``, a SHA-256 of the keys and values, and with ``rate`` or
+  ``horizon`` of the times and covariates; ``settings``. A setting that is newer than the folder had its
+  default.
+- ``batch-*.json``: a list with, for each series, its position among the sorted keys, ``status``,
+  ``quantities``, ``values`` (``NaN`` where missing), ``failed_checks`` and, with a horizon, ``steps``: the
+  number and date of each quantity, or null.
+
+Format 1 lacks ``failed_checks``, so that column is missing for the series that it holds.
+"""
 
 from __future__ import annotations
 

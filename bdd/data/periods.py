@@ -84,6 +84,12 @@ def per_period(
     FitWarning
         If a date lies far from all others, or some times are empty beyond chance.
 
+    Notes
+    -----
+    pandas' anchors, such as ``"W-SAT"`` and ``"YS-APR"``, are periods too. An `end` without a time of day
+    includes that day. `closed` is a list, or text with commas. Days are those of the local clock, also where
+    rows carry different UTC offsets.
+
     Examples
     --------
     >>> log = pd.DataFrame({"day": ["2024-03-01", "2024-03-01", "2024-03-04"], "units": [2, 1, 4]})

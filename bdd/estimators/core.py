@@ -5,6 +5,10 @@ which a fit's ``message`` explains. They follow the caller's precision, so wrap 
 ``with jax.enable_x64(True):``. Constrained fits are differentiated implicitly, at their optimum, and those
 derivatives jump where the support changes.
 
+They are differentiable in their data, weights and exposure, and work under strict promotion. The exceptions
+are `bootstrap_cutoff`; `ou_intensity`, which depends on the steepest fall alone; and the paths, which hold
+the number of jumps fixed. ``max_steps`` may be traced. Compare a ``status`` with ``Status.OK``.
+
 The friendly call supplies the settings:
 
 >>> import jax

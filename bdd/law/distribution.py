@@ -34,6 +34,8 @@ class CompoundPoisson(Distribution):
     It works under NUTS, SVI and ``Predictive``, in the caller's precision. To give an event rate and a
     distribution of the jumps instead of `nu`, use `from_jumps`.
 
+    Masks work on every form of the law, and a masked total may be anything, NaN included.
+
     Parameters
     ----------
     nu : (..., sizes)
@@ -119,6 +121,9 @@ class CompoundPoisson(Distribution):
         """Totals as JAX's default integers; raises `InputError` if they might not fit.
 
         Under tracing nothing can be raised, and such a total is the most negative integer.
+
+        Above a rate of 1,000, where JAX's own sampler drifts, counts come from a quantile expansion that is
+        within 1e-7 of the Poisson distribution function.
         """
         jumps = self._sizes.jumps
         rates = product(self.nu, self.exposure[..., None])
@@ -132,7 +137,10 @@ class CompoundPoisson(Distribution):
 
     @standard_errstate()
     def cdf(self, value: Any) -> Array:
-        """P(total <= value). It has derivatives, so it can serve in a censored likelihood."""
+        """P(total <= value). It has derivatives, so it can serve in a censored likelihood.
+
+        Far in the tail, ``1 - cdf`` drowns in rounding error.
+        """
         value, mean, variance = jnp.broadcast_arrays(jnp.asarray(value, float), self.mean, self.variance)
         value, reach = jnp.floor(value), int(np.abs(self._sizes.jumps).max())
         # By Bernstein's inequality, the mass this far from the mean is below the smallest float.

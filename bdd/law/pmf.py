@@ -47,6 +47,23 @@ def log_pmf(totals: Any, nu: Any, exposure: Any = 1.0, *, min_jump: int | None =
         For a negative rate or exposure, or a value that is missing, infinite or past the limit.
         Traced values cannot be checked; there the result is NaN.
 
+    Notes
+    -----
+    Panjer's recursion takes (largest total) x (sizes) operations for one law, and totals that share a law
+    share it. With unequal exposures each distinct pair of total and exposure takes its own, unless a plain
+    call finds one table over the number of jumps cheaper. Under ``jit``, equal rows are merged only if the
+    data are closed over, and `min_jump` must be static.
+
+    In float32 the error is about 1e-7 x (rate x exposure + the size of the result). Derivatives are exact,
+    from d q(z) / d nu_k = exposure x (q(z - k) - q(z)), and zero for an impossible total. At a rate of
+    exactly zero, a slope too steep for the float type is held at 2^-24 of the largest float, so that it
+    cannot turn the other derivatives into NaN.
+
+    A signed total is U - D, and its probability the sum over n of P(D = n) P(U = total + n). That stops when
+    a bound on the rest is below 1e-14 of the result, or if traced, below the rounding error. A plain call
+    refuses more than 1,000,000 terms. A traced one gives NaN if the mean of U or D is over 100,000 beyond
+    what the total needs.
+
     Examples
     --------
     >>> print(log_pmf(1200, [400, 400]).round(9))

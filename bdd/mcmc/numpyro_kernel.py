@@ -40,6 +40,9 @@ class GibbsKernel(MCMCKernel):
     The arguments are those of `bdd.fit`. Proposals are tuned here, by a short pilot run with a fixed seed.
     Each of NumPyro's chains starts where one of the pilot's ended, and its key decides every draw.
 
+    ``num_warmup`` only discards draws. ``warmup``, ``post_warmup_state`` and ``chain_method`` work as usual,
+    though vectorized chains take turns. It computes in float64, and returns draws in the caller's precision.
+
     Attributes
     ----------
     jumps

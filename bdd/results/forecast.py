@@ -39,13 +39,22 @@ class Forecast:
         The exposure behind the future total.
     when
         The dates or rows that it covers, in words; empty if the rate is steady.
-    mean, sd
-        Of the total.
+    mean
+        The mean of the total.
+    sd
+        Its standard deviation.
     draws
         How many posterior draws it averages.
     notes
         Says if that is not all of them, what continuous sizes assume beyond the largest total, and from
         where on censored data do not bound the tail.
+
+    Notes
+    -----
+    With a steady rate it has no simulation error of its own. Short ranges use Panjer's recursion and long
+    ones the characteristic function, over a range that leaves out less than 1e-12 and holds at most two
+    million totals. `pmf` and `sf` recompute values below 1e-7 to full relative precision, as far out as that
+    takes a few seconds. Further out, a value below 1e-12 may be 0 or rounding noise.
     """
 
     def __init__(

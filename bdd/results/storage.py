@@ -1,4 +1,36 @@
-"""A fit as a netCDF file that plain ArviZ opens. docs/storage.md describes the format."""
+"""A fit as a netCDF file that plain ArviZ opens.
+
+Format 2 has these groups:
+
+- ``posterior`` and ``sample_stats``, as in `Posterior.idata`.
+- ``observed_data``: ``total`` and whichever other columns the data have, by ``observation``, or by ``row``
+  for a frequency table. Once ``add_predictions`` has written such a table out, it is in ``frequency_table``.
+- ``bdd_rows``: the arrays that the key ``rows`` names.
+
+The root has the attributes ``bdd_format``; ``bdd_fit``, which is JSON; and ``bdd_sha256``. That is the
+SHA-256 of ``bdd_fit`` in UTF-8, followed by the little-endian bytes of each variable that it lists, or for
+text its JSON list. The keys of ``bdd_fit`` are:
+
+- ``settings``: the options of `bdd.fit`, with the seed, whether the prior was the default, its
+  hyperparameters, and the sizes and rates of ``init``.
+- ``run``: the starting estimate, warm-up sweeps, thinning, and why sampling stopped.
+- ``mixture``: under ``"auto"``, the ``weights``, the count of ``unreliable`` observations, the
+  ``unconverged`` priors, and the ``diagnostics`` (R-hat, bulk and tail ESS), which can be one prior's.
+- ``sizes``: the ``first`` and ``last`` size of each bin, or for continuous sizes the fields of their basis.
+- ``variables``: the fit's own variables and coordinates in each group.
+- ``labels``: the source file, column names and the reader's notes; ``doubts``: how it may have been misread.
+- ``rows``: the input's ``index``, ``time`` and ``columns``, each with its pandas type. A label that is no
+  text, number, date or tuple becomes text, and a time zone without a name its clock time.
+- ``rate``: the formula's terms, each with its ``type``, levels, knots and scales; whether there is ``noise``.
+- ``versions``: of bdd, JAX, NumPy, SciPy and Python when the fit was made.
+
+Notes, and a single prior's R-hat and ESS, are computed again on loading. The checksum does not cover what the
+user added. An attribute that netCDF cannot hold is stored as JSON text, and one that readers act on, such as
+``scale_factor``, with the prefix ``bdd_literal_``. A variable of Python objects is refused.
+
+Format 1 has only ``posterior``, ``sample_stats`` and ``observed_data``, and the keys ``settings``, ``run``,
+``sizes``, ``variables``, ``labels`` and ``versions``. Every release must read ``tests/results/format*.nc``.
+"""
 
 from __future__ import annotations
 

@@ -107,6 +107,11 @@ def panjer(
     --------
     bdd.estimators.core.panjer : the same under `jit`, `vmap` and `grad`.
 
+    Notes
+    -----
+    ``rate`` comes from the share of zeros, so ``nu.sum()`` can differ from it. Exposures count as equal if
+    they agree to nine digits, as differences of equally spaced times do.
+
     Examples
     --------
     >>> fit = panjer([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1])

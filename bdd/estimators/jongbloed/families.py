@@ -115,7 +115,7 @@ class GammaOU(_Process):
 
 @dataclass(frozen=True)
 class InverseGaussianOU(_Process):
-    """The process whose stationary law is inverse Gaussian, with mean `delta` / `gamma` and shape `delta`².
+    """The process whose stationary law is inverse Gaussian, with mean delta / gamma and shape delta².
 
     It jumps infinitely often in any interval.
 

@@ -102,6 +102,13 @@ def ou(
     --------
     bdd.estimators.core.self_decomposable, bdd.estimators.core.ou_intensity : under `jit`, `vmap` and `grad`.
 
+    Notes
+    -----
+    The density is recovered well, and the canonical function only roughly. For heavy tails, pass
+    ``np.geomspace(...)`` as `knots`. On a clean path the intensity never exceeds the truth, and is exact once
+    any step holds no jump. From about one decay time a step, noise can go unnoticed and raise it; the
+    bootstrap's interval allows for that.
+
     Examples
     --------
     >>> from bdd.estimators import GammaOU

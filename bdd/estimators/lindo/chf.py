@@ -78,6 +78,16 @@ def chf(
     --------
     bdd.estimators.core.chf : the same under `jit`, `vmap` and `grad`.
 
+    Notes
+    -----
+    The default grid has at most 2,048 points. With continuous sizes, ``rate`` leaves out the jumps that are
+    too small for it; moments such as ``fit.nu @ fit.jumps**2`` are more stable. With unequal exposures, each
+    observation is compared with the characteristic function for its own exposure, so ``loss`` includes their
+    scatter and is larger.
+
+    On a busy machine, linear algebra threads can slow grids of more than 64 points badly. Set
+    ``OPENBLAS_NUM_THREADS=1`` before starting Python.
+
     Examples
     --------
     >>> fit = chf([0, 1, 2, 3, 4], frequency=[109, 65, 22, 3, 1])

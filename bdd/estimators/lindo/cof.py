@@ -60,6 +60,9 @@ def cof(
     jump an observation; more jumps need a higher order. The other arguments are those of `chf`, but all
     rows must share one exposure. Data off the grid are rounded to an eighth of its spacing.
 
+    The result's ``truncation_bound`` limits that bias. Use order 1 only as a start, and distrust order 2. A
+    high order costs little.
+
     See Also
     --------
     bdd.estimators.core.cof : the same under `jit`, `vmap` and `grad`.

@@ -31,6 +31,13 @@ class Checks:
         where the data contradict the model; ``caution``, where they limit the answer; or ``skipped``.
     threshold
         The p-value below which a check fails.
+
+    Notes
+    -----
+    The tests that run share a false-alarm rate of 5% equally. One that no arrangement of the data could fail
+    is skipped, not passed. The frequencies are compared by their deviance, in up to four groups of exposure,
+    with 2,000 tables simulated from the posterior; a censored total is spread over the classes that it could
+    belong to. With signed jumps, the checks of order also look at the absolute totals.
     """
 
     def __init__(self, fit: Fit) -> None:
