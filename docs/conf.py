@@ -3,6 +3,7 @@
 The source folder is the root of the repository, so a link that works on a git host works here too.
 """
 
+import re
 from pathlib import Path
 
 from sphinx.application import Sphinx
@@ -46,6 +47,11 @@ def add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
+def name_shapes(app: Sphinx, what: str, name: str, member: object, options: object, lines: list[str]) -> None:
+    """The docstrings give an array's bare shape as its type, which would come out in double brackets."""
+    lines[:] = [re.sub(r"^([\w, ]+) : \(", r"\1 : array (", line) for line in lines]
+
+
 def add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         Path(app.outdir, "index.html").write_bytes(Path(app.outdir, f"{root_doc}.html").read_bytes())
@@ -53,4 +59,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_sidebar)
+    app.connect("autodoc-process-docstring", name_shapes, priority=400)
     app.connect("build-finished", add_index)
