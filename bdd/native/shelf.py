@@ -9,6 +9,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from platformdirs import user_cache_dir
+
 VARIABLE = "BDD_CACHE_DIR"
 MOST_BYTES = 256 * 2**20
 _OURS = re.compile(r"[0-9a-f]{64}(\.\w+\.tmp)?")
@@ -18,14 +20,10 @@ _CHECKSUM_BYTES = 32
 def folder() -> Path | None:
     """Where entries go, made if need be. None if that is switched off, impossible or open to others."""
     chosen = os.environ.get(VARIABLE)
-    if chosen is None:
-        from platformdirs import user_cache_dir
-
-        chosen = user_cache_dir("bdd", appauthor=False)
-    if chosen.strip().lower() in ("", "0", "off", "false", "no", "none"):
+    if chosen is not None and chosen.strip().lower() in ("", "0", "off", "false", "no", "none"):
         return None
     with suppress(OSError, RuntimeError):  # the second if there is no home folder
-        path = Path(chosen).expanduser() / "compiled"
+        path = Path(chosen or user_cache_dir("bdd", appauthor=False)).expanduser() / "compiled"
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
         path.mkdir(0o700, exist_ok=True)
         if _private(path, path.stat()):
