@@ -41,12 +41,14 @@ on-lowest: $(VENV)/has-lowest
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.rate_speed
 	$(BIN)/python -m benchmarks.many
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.periods
 	$(BIN)/python -m benchmarks.estimators_speed
+	$(BIN)/python -m benchmarks.recursions
 
 validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.calibration
@@ -54,6 +56,7 @@ validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.priors
 	$(BIN)/python -m benchmarks.doubts
+	$(BIN)/python -m benchmarks.estimators_noise
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.many rates
 
