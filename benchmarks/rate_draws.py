@@ -54,10 +54,17 @@ def effective_exposure(design: Design, coefficient: Any, exposure: Any) -> NDArr
     return exposure * relative / np.average(relative, weights=exposure)
 
 
-def draw_totals(
+def draw_jumps(
     design: Design, drawn: dict[str, Any], nu: Any, sizes: Sizes, exposure: Any, rng: np.random.Generator
 ) -> NDArray[np.int64]:
+    """For each row, the number of jumps of each single size."""
     effective = effective_exposure(design, drawn["coefficient"], exposure)
     if design.noise:
         effective *= rng.gamma(drawn["noise"] ** -2, drawn["noise"] ** 2, len(effective))
-    return rng.poisson(np.outer(effective, sizes.expand(nu))) @ sizes.jumps
+    return rng.poisson(np.outer(effective, sizes.expand(nu)))
+
+
+def draw_totals(
+    design: Design, drawn: dict[str, Any], nu: Any, sizes: Sizes, exposure: Any, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    return draw_jumps(design, drawn, nu, sizes, exposure, rng) @ sizes.jumps

@@ -31,7 +31,7 @@ def sweep(
     laws, jumps = impute(rng, laws, problem, jnp.exp(log_nu))
     rng, log_nu, hyper = prior.update(jumps.rng, jumps.counts, problem.exposure, log_nu, hyper, problem.bins)
     stats["events"] = jnp.where(jumps.possible, jnp.sum(jumps.counts), jnp.nan)
-    if problem.truncated:
+    if problem.lossy:
         stats["truncation_error"] = jumps.truncation
     return State(rng, log_nu, hyper), laws, stats
 
@@ -40,9 +40,8 @@ def _advance(
     team: Team, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
 ) -> tuple[Team, Record]:
     stats = ["acceptance_rate", "events"]
-    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None) + [
-        "truncation_error"
-    ] * problem.truncated
+    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None)
+    stats += ["truncation_error"] * problem.lossy
     return record_draws(
         lambda state, laws: sweep(state, laws, problem, tuning, prior),
         team,

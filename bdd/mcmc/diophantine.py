@@ -146,6 +146,7 @@ def _counted(data: Observations, sizes: Sizes, totals: np.ndarray, columns: int)
         "negative sizes": sizes.signed,
         "pooled sizes": sizes.pooled.any(),
         "censored totals": data.censored[data.informative].any(),
+        "recorded events": data.events is not None,
     }
     for feature, present in beyond.items():
         if present:

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from bdd.mcmc.likelihood import Laws, each_cell, each_group, log_probability, unobserved
 from bdd.mcmc.problem import Problem
+from bdd.mcmc.recorded import draw_recorded
 from bdd.mcmc.recursion import Law, Side, flow, tail_bound
 from bdd.native.loops import add, at, put, when
 from bdd.native.variates import multinomial
@@ -30,7 +31,9 @@ def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, I
     def impute_group(state: Imputation, laws: Laws, group: Array) -> Imputation:
         exposure, top = at(cells.exposure, group), at(cells.top, group)
         sides = [
-            (law, side) for law, side in zip(laws, (problem.up, problem.down), strict=True) if law and side
+            (law, side)
+            for law, side in zip(laws[:2], (problem.up, problem.down), strict=True)
+            if law and side
         ]
         beyond = sum(tail_bound(*side, nu, exposure, top) for side in sides) if problem.truncated else 0.0
         state = each_cell(cells, group, lambda cell, s: _enter(s, laws, problem, group, cell, beyond), state)
@@ -43,7 +46,16 @@ def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, I
     waiting = jnp.zeros(len(problem.up.bin))
     down = None if problem.down is None else waiting
     start = Imputation(rng, jnp.zeros_like(nu), waiting, down, jnp.bool_(True), jnp.float64(0))
-    return each_group(laws, problem, cells, nu, impute_group, start)
+    laws, found = each_group(laws, problem, cells, nu, impute_group, start)
+    if problem.recorded is None:
+        return laws, found
+    rng, powers, counts, lost = draw_recorded(found.rng, laws.powers, problem.recorded, problem.up, nu)
+    return laws._replace(powers=powers), found._replace(
+        rng=rng,
+        counts=found.counts + counts,
+        possible=found.possible & ~jnp.isnan(lost),
+        truncation=found.truncation + lost,
+    )
 
 
 def _enter(

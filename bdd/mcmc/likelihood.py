@@ -8,7 +8,9 @@ from typing import NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bdd.law.amounts.density import log_count
 from bdd.mcmc.problem import Cells, Problem
+from bdd.mcmc.recorded import Powers, empty_recorded, log_recorded
 from bdd.mcmc.recursion import Law, empty_law, near_flows, panjer
 from bdd.native.loops import at, when
 
@@ -20,11 +22,13 @@ class Laws(NamedTuple):
 
     up: Law
     down: Law | None
+    powers: Powers = None  # for recorded numbers of events
 
 
 def empty_laws(problem: Problem) -> Laws:
     down = None if problem.down is None else empty_law(problem.down, plain=True)
-    return Laws(empty_law(problem.up, problem.truncated, problem.noise is not None), down)
+    up = empty_law(problem.up, problem.truncated, problem.noise is not None)
+    return Laws(up, down, empty_recorded(problem.recorded, problem.up))
 
 
 def each_group(
@@ -42,10 +46,10 @@ def each_group(
         exposure, top = at(cells.exposure, group), at(cells.top, group)
         up, *down = (
             panjer(law, side, nu, near, rate, exposure, top, variance)
-            for law, (side, near, rate) in zip(carry[0], sides, strict=False)
+            for law, (side, near, rate) in zip(carry[0][:2], sides, strict=False)
             if law is not None
         )
-        laws = Laws(up, down[0] if down else None)
+        laws = carry[0]._replace(up=up, down=down[0] if down else None)
         return laws, visit(carry[1], laws, group)
 
     return lax.fori_loop(0, cells.groups, step, (laws, value))
@@ -87,22 +91,25 @@ def each_term(
     A term is the log probability without its factor exp(-exposure * rate). That factor is applied once for
     all observations, so exact zeros need no cell.
     """
-    rate = jnp.sum(nu)
+    rate, noise = jnp.sum(nu), None if problem.noise is None else jnp.sqrt(problem.noise.variance(nu))
 
     def visit(value: T, laws: Laws, group: Array) -> T:
         expected = at(cells.exposure, group) * rate
-        return each_cell(
-            cells,
-            group,
-            lambda cell, v: record(v, cell, log_probability(laws, cells, group, cell) + expected),
-            value,
-        )
+
+        def of_cell(cell: Array, value: T) -> T:
+            log = log_probability(laws, cells, group, cell)
+            if cells.counted is not None:
+                count = at(cells.total, cell).astype(float)
+                log = when(at(cells.counted, cell), lambda _: log_count(count, expected, noise, jnp), log)
+            return record(value, cell, log + expected)
+
+        return each_cell(cells, group, of_cell, value)
 
     return each_group(laws, problem, cells, nu, visit, value)
 
 
 def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tuple[Laws, Array]:
-    """The log-likelihood of `cells`, with the prior of any noise; -inf beyond the range of float64."""
+    """Of `cells` and any recorded rows, with the prior of any noise; -inf beyond the range of float64."""
     laws, value = each_term(
         laws,
         problem,
@@ -111,6 +118,9 @@ def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tup
         lambda so_far, cell, term: so_far + at(cells.weight, cell) * term,
         -problem.exposure * jnp.sum(nu),
     )
+    if problem.recorded is not None:
+        powers, sizes = log_recorded(laws.powers, problem.recorded, problem.up, nu)
+        laws, value = laws._replace(powers=powers), value + sizes
     if problem.noise is not None:
         value += problem.noise.log_prior(nu)
     return laws, jnp.where(jnp.isfinite(value), value, -jnp.inf)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
+from bdd.mcmc.recorded import Known, Recorded, build_recorded
 from bdd.mcmc.recursion import BLOCK, Side, side_of
 from bdd.native.loops import bucket, padded
 from bdd.priors.base import Bins
@@ -29,6 +30,7 @@ class Cells(NamedTuple):
     total: Any  # (cells,)
     weight: Any  # (cells,)
     censored: Any  # (cells,), or None if no cell is
+    counted: Any = None  # (cells,) whether `total` is a recorded number of events; only for a varying rate
 
     @property
     def steps(self) -> int:
@@ -61,6 +63,7 @@ class Problem(NamedTuple):
     cells: Cells
     surrogate: Cells | None  # a cheap stand-in for many distinct exposures
     noise: Noise | None = None  # only in the surrogate of a varying rate, whose exact zeros then have cells
+    recorded: Recorded | None = None
 
     @property
     def truncated(self) -> bool:
@@ -71,6 +74,11 @@ class Problem(NamedTuple):
     def screen(self) -> Cells:
         """The cells on which moves are tried."""
         return self.cells if self.surrogate is None else self.surrogate
+
+    @property
+    def lossy(self) -> bool:
+        """Whether any sum is cut off, and so has an error to report."""
+        return self.truncated or (self.recorded is not None and self.recorded.censored is not None)
 
 
 def bins_of(sizes: Sizes) -> Bins:
@@ -86,20 +94,22 @@ def bins_of(sizes: Sizes) -> Bins:
 def build_problem(data: Observations, sizes: Sizes, reach: int = 0) -> Problem:
     """Lay out a fit. Unobserved one-sided totals may exceed the observed ones of their group by `reach`."""
     # "Zero or more" says nothing. An exact zero only adds its exposure, unless jumps can cancel.
-    seen = data.informative & ~(data.censored & (data.totals == 0))
-    keep = seen & ((data.totals != 0) | sizes.signed)
+    known, recorded = Known.of(data), build_recorded(data, sizes, reach)
+    counted = np.bincount(known.cell, known.weight, len(data.totals))
+    weight = (data.frequency - counted) * (data.informative & ~(data.censored & (data.totals == 0)))
+    keep = (weight > 0) & ((data.totals != 0) | sizes.signed)
     exposure = data.exposure / data.mean_exposure
-    columns = exposure[keep], data.censored[keep], data.totals[keep], data.frequency[keep].astype(float)
+    columns = exposure[keep], data.censored[keep], data.totals[keep], weight[keep]
     cells = _grouped(*columns, sizes.signed, reach)
     surrogate = None
     if cells.groups > 3:
         surrogate = _grouped(*_on_grid(*columns), sizes.signed, reach)
         surrogate = surrogate if 2 * surrogate.steps < cells.steps else None
     largest = max(int(cells.top.max()), int(sizes.last[-1]), -int(sizes.first[0]))
-    length = bucket(largest + 1, 128)
+    length = bucket(max(largest, 0 if recorded is None else int(recorded.top.max())) + 1, 128)
     down = side_of(sizes, -1, length) if sizes.signed else None
-    summed = np.float64(data.frequency[seen] @ exposure[seen])
-    return Problem(bins_of(sizes), side_of(sizes, 1, length), down, summed, cells, surrogate)
+    up, summed = side_of(sizes, 1, length), np.float64((weight + counted) @ exposure)
+    return Problem(bins_of(sizes), up, down, summed, cells, surrogate, recorded=recorded)
 
 
 def _grouped(

@@ -177,8 +177,8 @@ def refuse_unbounded(data: Observations) -> None:
 def choose_sizes(data: Observations, settings: Settings) -> Sizes:
     """The sizes to fit. Refuses those that cannot give the data, or that the draws have no room for."""
     refuse_unbounded(data)
-    if data.events is not None:
-        raise InputError("events= needs sizes='continuous'. Pass that too, or leave it out.")
+    if settings.signed and data.events is not None:
+        raise InputError("events cannot be combined with a negative min_jump. Leave out one of them.")
     totals, censored = data.totals[data.informative], data.censored[data.informative]
     if settings.signed and censored.any():
         raise InputError(

@@ -12,6 +12,7 @@ from bdd.estimators.buchmann.histogram import truncated_inversion
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import State
 from bdd.mcmc.problem import bins_of
+from bdd.mcmc.recorded import Known
 from bdd.mcmc.settings import Settings
 from bdd.native.loops import padded
 
@@ -32,14 +33,26 @@ def starting_states(data: Observations, sizes: Sizes, settings: Settings) -> tup
                 "Panjer inversion" if settings.init is None else "init",
             )
     weight, room = np.abs(sizes.mean), len(bins_of(sizes).size)
-    states = []
+    states, mean_size = [], _recorded_mean_size(data)
     for seed in np.random.SeedSequence(settings.seed).spawn(settings.chains):
         rng = np.random.default_rng(seed)
         nu = centre * rng.lognormal(sigma=_SHAPE_SPREAD, size=len(sizes))
+        nu = nu if mean_size is None else _tilted(nu, sizes, mean_size)
         nu *= rng.lognormal(sigma=_LEVEL_SPREAD) * (centre @ weight) / (nu @ weight)
         hyper = settings.single_prior.initial(padded(nu, room), sizes.signed)
         states.append(State(rng.integers(2**64, dtype=np.uint64), padded(np.log(nu), room, -np.inf), hyper))
     return states, method
+
+
+def _recorded_mean_size(data: Observations) -> float | None:
+    cell, events, weight = Known.of(data)
+    return float(weight @ data.totals[cell] / (weight @ events)) if events.any() else None
+
+
+def _tilted(nu: NDArray[np.float64], sizes: Sizes, mean_size: float) -> NDArray[np.float64]:
+    """Times a power of the size. With another mean, a sum of many events is too improbable for float64."""
+    options = nu * sizes.mean ** np.linspace(-12, 12, 481)[:, None]
+    return options[np.abs(options @ sizes.mean / options.sum(axis=1) - mean_size).argmin()]
 
 
 def _panjer_estimate(data: Observations, sizes: Sizes) -> tuple[Any, Any] | None:

@@ -14,6 +14,7 @@ from bdd.mcmc.likelihood import Laws, each_term, empty_laws
 from bdd.mcmc.metropolis import MOVES, PAIR_MOVES, Schedule, Tuning
 from bdd.mcmc.moves import Geometry
 from bdd.mcmc.problem import Problem
+from bdd.mcmc.recorded import each_pair
 from bdd.native.loops import add, one_kernel, padded, put
 from bdd.priors.base import CurvedPrior, Prior
 
@@ -76,12 +77,20 @@ def _step_cost(problem: Problem) -> float:
     return (10 + int(problem.bins.used) / 8 + len(problem.up.lengths)) * (1 if problem.down is None else 3)
 
 
+def _recorded_steps(problem: Problem) -> int:
+    return 0 if problem.recorded is None else problem.recorded.steps
+
+
 def _move_cost(problem: Problem) -> float:
-    return 30 * len(problem.bins.size) + _step_cost(problem) * problem.screen.steps
+    return 30 * len(problem.bins.size) + _step_cost(problem) * (
+        problem.screen.steps + _recorded_steps(problem)
+    )
 
 
 def _gibbs_cost(problem: Problem) -> float:
-    return 400 * int(problem.bins.used) + 6 * _step_cost(problem) * problem.cells.steps
+    return 400 * int(problem.bins.used) + 6 * _step_cost(problem) * (
+        problem.cells.steps + _recorded_steps(problem)
+    )
 
 
 def _sweep_length(problem: Problem, rest: float) -> int:
@@ -92,23 +101,35 @@ def _sweep_length(problem: Problem, rest: float) -> int:
 
 @one_kernel
 def _nudged_terms(problem: Problem, nu: Array, nudge: Array) -> Array:
-    """Each cell's log-likelihood term at nu (last row), and with each rate in turn raised by `nudge`."""
-    cells, bins = problem.screen, len(nu)
+    """Each cell's log-likelihood term at nu (last row), and with each rate in turn raised by `nudge`.
+
+    The terms of any recorded pairs follow those of the cells.
+    """
+    cells, recorded, bins = problem.screen, problem.recorded, len(nu)
+    width = len(cells.total) + (0 if recorded is None else len(recorded.total))
 
     def row(k: Array, carry: tuple[Laws, Array]) -> tuple[Laws, Array]:
         last = k == problem.bins.used
-        offset = jnp.where(last, bins, k) * len(cells.total)
+        offset = jnp.where(last, bins, k) * width
         nudged = add(nu, k, jnp.where(last, 0.0, nudge))
-        return each_term(
+        laws, terms = each_term(
             carry[0], problem, cells, nudged, lambda t, cell, x: put(t, offset + cell, x), carry[1]
         )
+        if recorded is None:
+            return laws, terms
 
-    start = empty_laws(problem), jnp.zeros((bins + 1) * len(cells.total))
+        def enter(terms: Array, pair: Array, probability: Array, _: Array) -> Array:
+            return put(terms, offset + len(cells.total) + pair, jnp.log(probability))
+
+        powers, terms = each_pair(laws.powers, recorded, problem.up, nudged, enter, terms)
+        return laws._replace(powers=powers), terms
+
+    start = empty_laws(problem), jnp.zeros((bins + 1) * width)
     return lax.fori_loop(0, problem.bins.used + 1, row, start)[1].reshape(bins + 1, -1)
 
 
 class Scores(NamedTuple):
-    """For each cell on which moves are tried."""
+    """For each cell on which moves are tried, and each recorded pair."""
 
     terms: Floats  # as in `likelihood.each_term`
     gains: Floats  # (bins, cells) their derivatives in nu; less `exposure`, the scores
@@ -120,24 +141,32 @@ def scores(problem: Problem, on_device: Problem, nu: Floats) -> Scores:
     """By finite differences."""
     cells = problem.screen
     groups = int(cells.groups)
-    count = int(cells.start[groups])
+    used = np.arange(cells.start[groups])
+    exposure = np.repeat(cells.exposure[:groups], np.diff(cells.start[: groups + 1]))
+    weight = cells.weight[used]
+    if (recorded := problem.recorded) is not None:
+        used = np.append(used, len(cells.total) + np.arange(recorded.pairs))
+        weight, exposure = np.append(weight, recorded.weight[: recorded.pairs]), padded(exposure, len(used))
     nudge = 1e-4 / np.sqrt(max(problem.exposure, 1.0))
-    terms = np.asarray(_nudged_terms(on_device, padded(nu, len(problem.bins.size)), nudge))[:, :count]
+    terms = np.asarray(_nudged_terms(on_device, padded(nu, len(problem.bins.size)), nudge))[:, used]
     with np.errstate(invalid="ignore"):
         gains = (terms[: len(nu)] - terms[-1]) / nudge
     gains[~np.isfinite(gains)] = 0
-    exposure = np.repeat(cells.exposure[:groups], np.diff(cells.start[: groups + 1]))
-    return Scores(terms[-1], gains, cells.weight[:count], exposure)
+    return Scores(terms[-1], gains, weight, exposure)
 
 
 def _derivatives(problem: Problem, on_device: Problem, nu: Floats) -> tuple[Floats, Floats]:
     """The log-likelihood's gradient and the outer product of its scores."""
     _, gains, weight, exposure = scores(problem, on_device, nu)
     score = gains - exposure
+    events, counted = (
+        (0, 0) if problem.recorded is None else (problem.recorded.events, problem.recorded.exposure)
+    )
     # Exact zeros have no cell. Each has the score -exposure for every size, taken here to be the mean.
-    zeros = max(problem.exposure - weight @ exposure, 0.0)
+    zeros = max(problem.exposure - counted - weight @ exposure, 0.0)
     information = np.einsum("ic,jc->ij", score * np.maximum(weight, 0), score) + zeros
-    return gains @ weight - problem.exposure, information
+    rate = max(nu.sum(), 1e-100)
+    return gains @ weight + events / rate - problem.exposure, information + events / rate**2
 
 
 def _schedule(problem: Problem, on: Floats, length: int) -> Schedule:

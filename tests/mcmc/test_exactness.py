@@ -78,6 +78,27 @@ def test_censored_totals_agree_with_quadrature():
     assert_agrees(posterior, quadrature(likelihood))
 
 
+@pytest.mark.filterwarnings("ignore:Mass piles up")
+def test_recorded_counts_agree_with_quadrature():
+    events = np.array([0, -1, 0, 1, -1, 2, -1, -1, -1, -1, 0, 4])
+    censored = np.isin(np.arange(12), [0, 5, 11])
+    totals = np.where(np.arange(12) == 11, 4, TOTALS)
+
+    def row(total, exposure, count, at_least, ones, twos):
+        if count < 0:
+            return mass(total, exposure, ones, twos)
+        pmf = stats.poisson.pmf
+        allowed = [k for k in range(count + 1) if count + k == total or (at_least and count + k > total)]
+        return sum(pmf(count - k, exposure * ones) * pmf(k, exposure * twos) for k in allowed)
+
+    rows = list(zip(totals, EXPOSURE, events, censored, strict=True))
+    expected = quadrature(lambda *nu: np.prod([row(*each, *nu) for each in rows], axis=0))
+    assert 0.05 < expected[2] < 0.95, "the second size must be in doubt for this to test much"
+    columns = {"censored": censored, "events": np.where(events < 0, np.nan, events)}
+    posterior = bdd.fit(totals, EXPOSURE, **columns, max_jump=2, draws=10_000, seed=0, progressbar=False)
+    assert_agrees(posterior, expected)
+
+
 def test_signed_totals_agree_with_quadrature_over_skellam():
     totals, counts = np.array([-2, -1, 0, 1]), np.array([2, 9, 18, 3])
 

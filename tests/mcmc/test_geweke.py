@@ -5,6 +5,7 @@ every posterior invariant turns them into another such draw, so any function of 
 the same mean before and after. Replicates are independent, and selecting them by their data is harmless.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import jax.numpy as jnp
@@ -158,7 +159,7 @@ def test_the_bend_move_keeps_the_joint_law():
 
 
 def z_of_sweep(
-    prior, sizes=FOUR, exposure=UNEQUAL, moves=8, censor=np.inf, largest=30, lay_out=build_problem
+    prior, sizes=FOUR, exposure=UNEQUAL, moves=8, censor=np.inf, largest=30, lay_out=build_problem, known=None
 ):
     tuning = fixed_tuning(sizes, prior)
     tuning = tuning._replace(schedule=tuning.schedule._replace(length=np.int64(moves)))
@@ -169,7 +170,13 @@ def z_of_sweep(
             totals, censored = np.minimum(totals, censor), totals >= censor
             if not 0 < censored.sum() < 5:
                 return None
-        problem = lay_out(observe(totals, exposure, censored=censored, signed=True), sizes, 90)
+        data = observe(totals, exposure, censored=censored, signed=True)
+        if known is not None:
+            events = np.where(known, counts.sum(axis=1), -1)
+            if not 0 < events.max() < 20 or not 0 < (censored & known).sum() < censored.sum():
+                return None  # one compiled shape
+            data = replace(data, events=events)
+        problem = lay_out(data, sizes, 90)
         team, _ = collapsed.advance(Team.of([state]), problem, tuning, np.int64(4), np.int64(1), prior=prior)
         return team.members()[0]
 
@@ -187,6 +194,10 @@ def test_a_whole_sweep_keeps_the_joint_law(prior):
 
 def test_censored_totals():
     assert z_of_sweep(Sparse(), censor=4, largest=np.inf) < LIMIT
+
+
+def test_recorded_counts_beside_censored_totals():
+    assert z_of_sweep(Smooth(), censor=5, largest=np.inf, known=np.arange(10) % 3 > 0) < LIMIT
 
 
 def test_signed_jumps():

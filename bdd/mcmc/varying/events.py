@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bdd.mcmc.recursion import flow, saturated
-from bdd.mcmc.varying.rows import sum_over
+from bdd.mcmc.powers import draw_totals, peel_event
+from bdd.mcmc.recursion import saturated
 from bdd.mcmc.varying.table import Model, Table, each_row, most_events
 from bdd.native.loops import add, at, put, when
 from bdd.native.variates import log_gamma, multinomial, uniform
@@ -71,8 +71,14 @@ def draw_numbers(
         )
         return each_row(model, outcome, of_row, events._replace(waiting=cleared))
 
-    start = Events(rng, waiting, jnp.zeros_like(expected), jnp.zeros(room))
-    return lax.fori_loop(1, model.rows.outcomes.count, of_outcome, start)
+    def of_count(outcome: Array, number: Array) -> Array:
+        count = at(outcomes.total, outcome)
+        return each_row(model, outcome, lambda i, n: put(n, i, count * at(model.rows.weight, i)), number)
+
+    outcomes, number = model.rows.outcomes, jnp.zeros_like(expected)
+    if model.recorded is not None:
+        number = lax.fori_loop(outcomes.count, outcomes.end, of_count, number)
+    return lax.fori_loop(1, outcomes.count, of_outcome, Events(rng, waiting, number, jnp.zeros(room)))
 
 
 def draw_exposure(
@@ -94,50 +100,25 @@ def draw_exposure(
 
 
 def draw_sizes(rng: Array, waiting: Array, table: Table, model: Model, log_nu: Array) -> tuple[Array, Array]:
-    """Peel one jump off every waiting observation, from the most events down. Returns the jumps in each bin.
-
-    Of r events that sum to z, the next is j with probability r j g_j C[r - 1, z - j] / (z C[r, z]).
-    """
-    outcomes, side, length, law = model.rows.outcomes, model.side, len(model.side.bin), jax.nn.softmax(log_nu)
-
-    room = len(model.events)
+    """The jumps in each bin, peeled off the waiting observations from the most events down."""
+    outcomes, side, room, law = model.rows.outcomes, model.side, len(model.events), jax.nn.softmax(log_nu)
 
     def with_events(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         r = table.depth - step
 
-        def mass(events: Array, z: Array) -> Array:
-            return at(table.mass, events * length + z)
-
         def enter(outcome: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             observations, total = at(waiting, outcome * room + r), at(outcomes.total, outcome)
-
-            def draw_totals(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-                last = jnp.where(outcome < outcomes.exact, total, model.top)
-                tail = sum_over(last + 1 - total, lambda k: mass(r, total + k))
-                return multinomial(
-                    carry[0], observations, (total, last), lambda z: mass(r, z) / tail, add, carry[1]
-                )
-
             if model.reach is None:
                 return carry[0], add(carry[1], total, observations)
-            return when(observations > 0, draw_totals, carry)
-
-        def peel(z: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            rng, counts, queue = carry
-
-            def probability(size: Array) -> Array:
-                return r / z * flow(side, law, size) * (mass(r - 1, z - size) / mass(r, z))
-
-            def record(tally: Tally, size: Array, observations: Array) -> Tally:
-                return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
-
-            sizes = (1, jnp.minimum(z, side.largest))
-            rng, (counts, queue) = multinomial(rng, at(queue, z), sizes, probability, record, (counts, queue))
-            return rng, counts, put(queue, z, 0.0)
+            span = total, jnp.where(outcome < outcomes.exact, total, model.top)
+            return when(
+                observations > 0, lambda c: draw_totals(*c, table.mass, side, r, span, observations), carry
+            )
 
         rng, counts, queue = carry
         rng, queue = lax.fori_loop(1, outcomes.count, enter, (rng, queue))
-        # Upwards, so that what is left of a total joins the queue behind the scan, for the next r.
-        return lax.fori_loop(r, model.top + 1, peel, (rng, counts, queue))
+        return peel_event(rng, counts, queue, table.mass, side, law, r, model.top)
 
-    return lax.fori_loop(0, table.depth, with_events, (rng, jnp.zeros_like(law), jnp.zeros(length)))[:2]
+    return lax.fori_loop(0, table.depth, with_events, (rng, jnp.zeros_like(law), jnp.zeros(len(side.bin))))[
+        :2
+    ]

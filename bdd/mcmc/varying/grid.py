@@ -59,17 +59,20 @@ def surrogate(
     def of_node(node: Array, carry: tuple[Array, Cells, Array]) -> tuple[Array, Cells, Array]:
         def collect(outcome: Array, carry: tuple[Array, Cells, Array, Array]) -> tuple[Any, ...]:
             shares, cells, used, top = carry
-            total, censored = at(outcomes.total, outcome), outcome >= outcomes.exact
+            total, counted = at(outcomes.total, outcome), outcome >= outcomes.count
+            censored = (outcome >= outcomes.exact) & ~counted
             weight = put(cells.weight, used, at(shares, outcome * NODES + node))
             present = at(weight, used) != 0
             cells = cells._replace(total=put(cells.total, used, total), weight=weight)
             if model.reach is not None:
                 cells = cells._replace(censored=put(cells.censored, used, censored))
                 total += model.reach * censored
+            if model.recorded is not None:
+                cells, total = cells._replace(counted=put(cells.counted, used, counted)), total * ~counted
             shares = when(present, lambda shares: put(shares, outcome * NODES + node, 0.0), shares)
             return shares, cells, used + present, jnp.maximum(top, present * total)
 
-        shares, cells, used, top = lax.fori_loop(first, outcomes.count, collect, (*carry, jnp.int64(0)))
+        shares, cells, used, top = lax.fori_loop(first, outcomes.end, collect, (*carry, jnp.int64(0)))
         cells = cells._replace(
             groups=cells.groups + (used > carry[2]),
             exposure=put(cells.exposure, cells.groups, at(grid.exposure, node)),
@@ -79,11 +82,12 @@ def surrogate(
         return shares, cells, used
 
     shares, low, high = lax.fori_loop(
-        first, outcomes.count, of_outcome, (shares, jnp.int64(NODES), jnp.int64(0))
+        first, outcomes.end, of_outcome, (shares, jnp.int64(NODES), jnp.int64(0))
     )
     room = min(3 * len(effective), len(shares)) + 1
     nodes = jnp.zeros(NODES + 2, int)
-    censored = None if model.reach is None else jnp.zeros(room, bool)
-    cells = Cells(jnp.int64(0), nodes * 1.0, nodes, nodes, jnp.zeros(room, int), jnp.zeros(room), censored)
+    flags = (None if part is None else jnp.zeros(room, bool) for part in (model.reach, model.recorded))
+    cells = Cells(jnp.int64(0), nodes * 1.0, nodes, nodes, jnp.zeros(room, int), jnp.zeros(room), *flags)
     shares, cells, _ = lax.fori_loop(low, high + 1, of_node, (shares, cells, jnp.int64(0)))
-    return shares, Problem(model.bins, model.side, None, rows.weighted(effective), cells, None)
+    exposure = rows.weighted(effective)
+    return shares, Problem(model.bins, model.side, None, exposure, cells, None, recorded=model.recorded)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -11,7 +12,9 @@ from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Record, State, Team
+from bdd.mcmc.powers import LARGEST_TABLE
 from bdd.mcmc.problem import Problem, bins_of, grid_spacing
+from bdd.mcmc.recorded import build_recorded
 from bdd.mcmc.recursion import side_of
 from bdd.mcmc.tuning import moves_cost, tune
 from bdd.mcmc.varying.approximation import Approximator, coefficient_room, first_guess, scale_room
@@ -27,7 +30,7 @@ from bdd.native.loops import bucket, padded, resident
 from bdd.priors.base import Prior
 from bdd.rates.design import NOISE_SCALE, Design
 
-_USUAL_TABLE, _LARGEST_TABLE = 2**20, 2**24  # entries
+_USUAL_TABLE = 2**20  # entries
 _NOISY_DEPTH = 512  # events; the negative binomial's tail is long
 _FEW_SIZES = 8
 _SURVEYED = 32  # draws behind each approximation
@@ -44,14 +47,16 @@ class Varying:
             raise InputError(
                 "rate cannot be combined with a negative min_jump. Fit a steady rate, or one sign."
             )
-        self.sizes, self.prior, self.design = sizes, prior, design
+        self.data, self.sizes, self.prior, self.design = data, sizes, prior, design
         self.rows = rows = Distinct.of(data, design.matrix)
         self._approximate = Approximator(rows, design.blocks)
         self._guess = first_guess(self._approximate)
         self._effective = rows.effective(self._guess.draw()[1])
         # The same data as a steady fit would see them if the first guess were right.
         exposure = np.clip(self._effective * data.mean_exposure, 1e-100, 1e100)
-        self.levelled = observe(rows.total, exposure, rows.frequency, rows.censored)
+        self.levelled = replace(
+            observe(rows.total, exposure, rows.frequency, rows.censored), events=rows.events
+        )
         self._warm_up, self._stages = WarmUp(data, sizes), 0
         self.default_tune = self._warm_up.default
         self._spacing, self._padded = grid_spacing(data.n), resident(rows.padded())
@@ -64,17 +69,21 @@ class Varying:
 
     def _lay_out(self, reach: int, depth: int) -> None:
         rows, self.reach = self.rows, reach
-        censored = rows.censored & (rows.total > 0)
-        top = int((rows.total + reach * censored).max())
-        length = bucket(max(top, int(self.sizes.last[-1])) + 1, 128)
+        censored = rows.censored & (rows.total > 0) & (rows.events < 0)
+        top = int((rows.total + reach * censored).max(where=rows.events < 0, initial=0))
+        largest = max(top, int(self.sizes.last[-1]))
+        if (recorded := build_recorded(self.data, self.sizes, reach)) is not None:
+            recorded = recorded._replace(events=np.float64(0), exposure=np.float64(0))
+            largest = max(largest, int(recorded.top.max()))
+        length = bucket(largest + 1, 128)
         depth = min(max(depth, _USUAL_TABLE // length, _NOISY_DEPTH * self.design.noise), length)
-        if depth * length > _LARGEST_TABLE:
+        if depth * length > LARGEST_TABLE:
             raise InputError(
                 f"rate cannot be combined with totals up to {top:,} that each sum over {depth // 4:,} "
                 "events. Use shorter periods, count in a coarser unit, or fit a steady rate."
             )
         side, beyond = side_of(self.sizes, 1, length), np.int64(reach) if censored.any() else None
-        self.model = Model(self._padded, self._bins, side, np.int64(top), beyond, np.arange(depth))
+        self.model = Model(self._padded, self._bins, side, np.int64(top), beyond, np.arange(depth), recorded)
 
     def start(self, state: State) -> State:
         rng, blocks = np.random.default_rng(int(state.rng)), self.design.blocks
@@ -143,7 +152,7 @@ class Varying:
         depth, reach = max(len(self.model.events), bucket(int(2 * events), 1)), self.reach
         if (errors == CRAMPED).any():
             depth = max(depth, 2 * len(self.model.events))
-        if self.model.reach is not None:
+        if self.rows.censored.any():
             reach = longer_reach(reach, errors.mean())
         if reach > self.reach or depth > len(self.model.events):
             self._lay_out(reach, depth)
@@ -152,6 +161,7 @@ class Varying:
         """Rough nanoseconds for all of a sweep but the moves on the surrogate."""
         rows, mapped = self.rows, 2 * int(frame.basis.start[-1] + frame.coupling.start[-1])
         terms = np.where(rows.censored, depth, np.minimum(rows.total, depth))
+        terms = np.where(rows.events > 0, 20, terms)
         likelihood = 5 * len(terms) + 10 * np.count_nonzero(terms) + 1.5 * terms.sum()
         table = depth * (int(self.model.top) + 16) * (2 + len(self.model.side.lengths) + len(self.sizes) / 8)
         gradient = likelihood + 2 * (rows.matrix.nnz + mapped) + 1000

@@ -65,9 +65,13 @@ class Matrix(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """The distinct totals: first zero, then the exact ones ascending, then the censored ones descending."""
+    """The distinct totals: first zero, then the exact ones ascending, then the censored ones descending.
+
+    After those `count` come the distinct recorded numbers of events, up to `end`.
+    """
 
     count: Any
+    end: Any
     exact: Any  # how many are not censored
     total: Any  # (outcomes,)
     first_row: Any  # (outcomes + 1,)
@@ -123,6 +127,7 @@ class Distinct:
     censored: NDArray[np.bool_]
     exposure: Floats
     frequency: Floats
+    events: NDArray[np.int64]  # recorded and positive, or else -1
 
     @classmethod
     def of(cls, data: Observations, matrix: Any) -> Distinct:
@@ -135,16 +140,20 @@ class Distinct:
         rank = np.where(
             data.censored & (data.totals > 0), 2 * data.totals.max() + 1 - data.totals, data.totals
         )
-        keys = np.array([*_fingerprints(matrix)[kept].T, cell, rank[cell]])
+        events = np.full(len(kept), -1) if data.events is None else data.events[kept]
+        keys = np.array([*_fingerprints(matrix)[kept].T, cell, events, rank[cell], np.maximum(events, 0)])
         order = np.lexsort(keys)
         first = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
         cell, frequency = cell[order[first]], np.add.reduceat(frequency[kept[order]], first)
         exposure = data.exposure[cell] / data.mean_exposure
-        return cls(matrix[kept[order[first]]], data.totals[cell], data.censored[cell], exposure, frequency)
+        events = events[order[first]]
+        censored = data.censored[cell] & (events != 0)  # no event is an exact zero
+        columns = data.totals[cell], censored, exposure, frequency, np.where(events > 0, events, -1)
+        return cls(matrix[kept[order[first]]], *columns)
 
     @property
     def weight(self) -> Floats:
-        return np.where(self.censored & (self.total == 0), 0.0, self.frequency)
+        return np.where(self.censored & (self.total == 0) & (self.events < 0), 0.0, self.frequency)
 
     @property
     def share(self) -> Floats:
@@ -159,13 +168,15 @@ class Distinct:
         count = len(self.total)
         room = bucket(count, 64, factor=4)
         signed = np.where(self.censored, -self.total, self.total)
-        first = np.concatenate([[0], np.flatnonzero(np.diff(signed, prepend=0))])
-        total = np.concatenate([[0], signed[first[1:]]])
+        keys = np.array([np.where(self.events > 0, self.events, signed), self.events > 0])
+        first = np.concatenate([[0], np.flatnonzero(np.diff(keys, prepend=0).any(axis=0))])
+        total, counted = np.pad(keys[:, first[1:]], [(0, 0), (1, 0)])
         weight = np.diff(np.concatenate([[0], np.cumsum(self.weight)])[[*first, count]])
         width = bucket(len(first), 128, factor=4)
         outcomes = Outcomes(
+            np.sum(counted == 0),
             np.int64(len(first)),
-            np.sum(total >= 0),
+            np.sum((total >= 0) & (counted == 0)),
             padded(np.abs(total), width),
             padded(first, width + 1, count),
             padded(weight, width),

@@ -10,6 +10,7 @@ from jax import Array, lax
 from bdd.mcmc.chain import Record, State, Team, record_draws
 from bdd.mcmc.likelihood import Laws, log_likelihood
 from bdd.mcmc.problem import Problem
+from bdd.mcmc.recorded import draw_recorded, empty_recorded
 from bdd.mcmc.recursion import empty_law
 from bdd.mcmc.varying.events import draw_exposure, draw_numbers, draw_sizes
 from bdd.mcmc.varying.grid import Grid, empty_shares, surrogate
@@ -45,7 +46,8 @@ class Position(NamedTuple):
 
 def empty_work(model: Model, noise: bool) -> Work:
     table = empty_table(model)
-    laws = Laws(empty_law(model.side, model.reach is not None, noise), None)
+    powers = empty_recorded(model.recorded, model.side)
+    laws = Laws(empty_law(model.side, model.reach is not None, noise), None, powers)
     return Work(laws, table, empty_shares(model), jnp.zeros_like(table.joint))
 
 
@@ -63,7 +65,8 @@ def move_sizes(now: Position, model: Model, proposals: Proposals, prior: Prior) 
         expected = jnp.sum(nu) * effective
         table = fill(table, model, here.log_nu, expected, here.variance)
         exact = moments(table, model, expected, here.variance).value
-        laws, rough = log_likelihood(laws, near, near.cells, nu)
+        # The sizes in recorded rows are exact in the surrogate already.
+        laws, rough = log_likelihood(laws, near._replace(recorded=None), near.cells, nu)
         missed = exact - rough + (0.0 if near.noise is None else near.noise.log_prior(nu))
         rng, accepted = accepts(rng, proposals.moves.power * (missed - before))
         more = (turn == 0) | ((turn == 1) & ~accepted)
@@ -106,10 +109,16 @@ def redraw_rates(now: Position, model: Model, proposals: Proposals, prior: Prior
     events = draw_numbers(now.rng, now.work.waiting, table, model, rate * effective, variance)
     rng, exposure = draw_exposure(events.rng, model, effective, rate, variance, events.number)
     rng, counts = draw_sizes(rng, events.waiting, table, model, log_nu)
+    laws, stats = now.work.laws, dict(now.stats)
+    if model.recorded is not None:
+        rng, powers, more, lost = draw_recorded(rng, laws.powers, model.recorded, model.side, jnp.exp(log_nu))
+        laws, counts, error = laws._replace(powers=powers), counts + more, stats["truncation_error"]
+        stats["truncation_error"] = jnp.where(error == CRAMPED, error, jnp.minimum(error + lost, 1.0))
+        stats["events"] = jnp.where(jnp.isnan(lost), lost, stats["events"])
+    stats["events"] += jnp.sum(counts)
     rng, log_nu, hyper = prior.update(rng, counts, exposure, log_nu, hyper, model.bins)
-    work, sizes = now.work._replace(waiting=events.waiting), SizeState(log_nu, hyper, variance)
-    stats = now.stats | {"events": now.stats["events"] + jnp.sum(counts)}
-    return now._replace(rng=rng, work=work, sizes=sizes, stats=stats)
+    work = now.work._replace(laws=laws, waiting=events.waiting)
+    return now._replace(rng=rng, work=work, sizes=SizeState(log_nu, hyper, variance), stats=stats)
 
 
 STEPS = (move_sizes, move_coefficients, redraw_rates)

@@ -1,9 +1,8 @@
 """The likelihood at any exposures, from one table of the law of a total given its number of events.
 
-With g the law of a size, C[r, z] = P(r events sum to z) obeys z C[r, z] = r sum_j j g_j C[r - 1, z - j],
-which is Panjer's recursion and shares its sums over pooled sizes. A row's probability is then a polynomial
-in its expected number of events L. Under noise of variance v that number is negative binomial, and the
-polynomial is in L / (1 + v L). Everything here takes v as `variance`, or None for no noise.
+With the table C of `bdd.mcmc.powers`, a row's probability is a polynomial in its expected number of events
+L. Under noise of variance v that number is negative binomial, and the polynomial is in L / (1 + v L).
+Everything here takes v as `variance`, or None for no noise.
 """
 
 from __future__ import annotations
@@ -15,9 +14,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bdd.mcmc.recursion import BLOCK, Side, extend_sums, far_inflow, log_none, near_flows, saturated
+from bdd.law.amounts.density import log_count
+from bdd.mcmc.powers import convolve, empty_powers
+from bdd.mcmc.recorded import Recorded
+from bdd.mcmc.recursion import Side, log_none, near_flows, saturated
 from bdd.mcmc.varying.rows import Rows, sum_over
-from bdd.native.loops import add, at, put, put_window, window
+from bdd.native.loops import add, at, put
 from bdd.priors.base import Bins
 
 T = TypeVar("T")
@@ -35,6 +37,7 @@ class Model(NamedTuple):
     top: Any  # the largest total in the table
     reach: Any  # how far beyond its bound a censored total is followed; None if none is censored
     events: Any  # (depth,) 0, 1, ...: the numbers of events that the table has room for
+    recorded: Recorded | None = None
 
 
 class Table(NamedTuple):
@@ -57,9 +60,8 @@ class Moments(NamedTuple):
 
 
 def empty_table(model: Model) -> Table:
-    length, depth, outcomes = len(model.side.bin), len(model.events), len(model.rows.outcomes.total)
-    sums = jnp.zeros(len(model.side.lengths) * (BLOCK + length))
-    mass = put(jnp.zeros(depth * length), 0, 1.0)
+    depth, outcomes = len(model.events), len(model.rows.outcomes.total)
+    mass, sums = empty_powers(model.side, depth)
     return Table(mass, sums, jnp.zeros(outcomes * depth), jnp.ones(outcomes), jnp.int64(0), jnp.float64(0))
 
 
@@ -98,7 +100,7 @@ def fill(table: Table, model: Model, log_nu: Array, expected: Array, variance: A
     def add_event(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         r, _, mass, sums, tally, log_factor = carry
         r += 1
-        mass, sums, inside = _convolve(mass, sums, model, law, near, r)
+        mass, sums, inside = convolve(mass, sums, model.side, law, near, r, model.top)
         log_factor += jnp.log((1 + v * (r - 1)) / r)
 
         def chance(expected: Array) -> Array:
@@ -122,36 +124,6 @@ def fill(table: Table, model: Model, log_nu: Array, expected: Array, variance: A
         truncation = sum_over(outcomes.count - outcomes.exact, lambda k: at(lost, outcomes.exact + k))
     truncation = jnp.where(cramped, CRAMPED, jnp.minimum(truncation, 1.0))
     return Table(mass, sums, tally.joint, reference, depth, truncation)
-
-
-def _convolve(
-    mass: Array, sums: Array, model: Model, law: Array, near: Array, r: Array
-) -> tuple[Array, Array, Array]:
-    """Fill C[r] from C[r - 1], and sum it."""
-    side, length = model.side, len(model.side.bin)
-
-    def copy_block(block: Array, sums: Array) -> Array:
-        start = block * BLOCK
-        sums = put_window(sums, BLOCK + start, window(mass, (r - 1) * length + start, BLOCK))
-        return extend_sums(sums, side, start)
-
-    def fill_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        start = block * BLOCK
-        z = start + jnp.arange(BLOCK)
-
-        def add_size(k: Array, inflow: Array) -> Array:
-            return inflow + at(near, k) * window(sums, start + k, BLOCK)
-
-        far = far_inflow(sums, side, law, start)
-        inflow = lax.fori_loop(BLOCK - jnp.minimum(side.largest, BLOCK), BLOCK, add_size, far)
-        values = jnp.where(z <= model.top, inflow * r / jnp.maximum(z, 1), 0.0)
-        return put_window(carry[0], r * length + start, values), carry[1] + jnp.sum(values)
-
-    # No total is below r. One block before that is still visited, to clear its running sums.
-    blocks = jnp.maximum(((r - 1) >> 4) - 1, 0), (model.top >> 4) + 1
-    sums = lax.fori_loop(*blocks, copy_block, sums)
-    mass, inside = lax.fori_loop(*blocks, fill_block, (mass, jnp.float64(0)))
-    return mass, sums, inside
 
 
 def _tally(
@@ -186,7 +158,10 @@ def _tally(
 
 
 def moments(table: Table, model: Model, expected: Array, variance: Array | None) -> Moments:
-    """For rows that expect so many events. The value is -inf where it leaves the range of float64."""
+    """For rows that expect so many events. The value is -inf where it leaves the range of float64.
+
+    Of a row with a recorded count, it has only the count's probability.
+    """
     rows, room, v = model.rows, len(model.events), 0.0 if variance is None else variance
 
     def enter(i: Array, found: Moments, log: Array | float, mean: Any, spread: Any) -> Moments:
@@ -218,7 +193,23 @@ def moments(table: Table, model: Model, expected: Array, variance: Array | None)
 
         return each_row(model, outcome, of_row, found)
 
+    def of_count(outcome: Array, found: Moments) -> Moments:
+        count, noise = (
+            at(rows.outcomes.total, outcome).astype(float),
+            None if variance is None else jnp.sqrt(v),
+        )
+
+        def of_row(i: Array, found: Moments) -> Moments:
+            events = at(expected, i)
+            return enter(
+                i, found, log_count(count, events, noise, jnp) - log_none(events, variance), count, 0.0
+            )
+
+        return each_row(model, outcome, of_row, found)
+
     found = Moments(jnp.float64(0), jnp.zeros_like(expected), jnp.zeros_like(expected))
     found = each_row(model, 0, lambda i, found: enter(i, found, 0.0, 0.0, 0.0), found)
     found = lax.fori_loop(1, rows.outcomes.count, of_outcome, found)
+    if model.recorded is not None:
+        found = lax.fori_loop(rows.outcomes.count, rows.outcomes.end, of_count, found)
     return found._replace(value=jnp.where(jnp.isfinite(found.value), found.value, -jnp.inf))

@@ -13,6 +13,7 @@ from jax import lax
 from bdd.data.observations import observe
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import State
+from bdd.mcmc.recorded import build_recorded
 from bdd.mcmc.varying import sweep
 from bdd.mcmc.varying.kernel import Varying
 from bdd.mcmc.varying.rows import Distinct
@@ -24,8 +25,8 @@ from benchmarks.prior_draws import draw_prior
 from benchmarks.rate_draws import (
     covariate,
     design_of,
+    draw_jumps,
     draw_rate_model,
-    draw_totals,
     effective_exposure,
     groups,
     walk,
@@ -49,6 +50,7 @@ class Case:
     sizes: Sizes
     design: Design
     censor: np.ndarray  # a bound for each row
+    known: np.ndarray | None = None  # the rows whose events are recorded
 
 
 PLAIN = Case(Sparse(a=0.3), Sizes.up_to(4), DESIGN, np.full(12, 99))
@@ -59,6 +61,7 @@ EVERYTHING = Case(
     replace(DESIGN, noise=True),
     np.array([99, 99, 3, 3, 99, 99, 8, 0, 99, 99, 20, 2]),
 )
+RECORDED = replace(EVERYTHING, known=np.arange(12) % 3 > 0)
 
 
 @pytest.fixture(autouse=True)
@@ -74,15 +77,21 @@ def joint_draw(case, rng):
         if log_nu.max() > 5:  # totals this large are never selected
             continue
         own = draw_rate_model(case.design, rng)
-        totals = draw_totals(case.design, own, np.exp(log_nu), case.sizes, EXPOSURE, rng)
-        if 0 < totals[case.censor > 0].max() <= TOP:
+        jumps = draw_jumps(case.design, own, np.exp(log_nu), case.sizes, EXPOSURE, rng)
+        totals, events = jumps @ case.sizes.jumps, None
+        if case.known is not None:
+            events = np.where(case.known, jumps.sum(axis=1), -1)
+            if events.max() >= 32 or not events[totals >= case.censor].max() > 0:  # one compiled shape
+                continue
+        if 0 < totals[(case.censor > 0) | (False if events is None else case.known)].max() <= TOP:
             break
     room = bucket(len(case.sizes), 8)
     hyper = {k: padded(v, room, 1) if np.ndim(v) else np.float64(v) for k, v in hyper.items()}
     own |= {"coefficient": padded(own["coefficient"], 64), "scale": padded(own["scale"], 8, 1)}
     seed, log_nu = rng.integers(2**63, dtype=np.uint64), padded(log_nu, room, -np.inf)
     state = State(seed, log_nu, {"sizes": hyper, "rate": own}, np.float64(0.4))
-    return state, observe(np.minimum(totals, case.censor), EXPOSURE, censored=totals >= case.censor)
+    data = observe(np.minimum(totals, case.censor), EXPOSURE, censored=totals >= case.censor)
+    return state, replace(data, events=events)
 
 
 @cache
@@ -107,7 +116,11 @@ def replicates(case):
         state, data = joint_draw(case, rng)
         rows = Distinct.of(data, case.design.matrix).padded()
         totals = data.totals[data.row_cell]
-        found.append((state, tuned(case)[0]._replace(rows=rows), totals, statistics(case, state, totals)))
+        if (recorded := build_recorded(data, case.sizes, TOP)) is not None:
+            top = np.minimum(np.arange(32), 1) * TOP
+            recorded = recorded._replace(top=top, events=np.float64(0))
+        model = tuned(case)[0]._replace(rows=rows, recorded=recorded)
+        found.append((state, model, totals, statistics(case, state, totals)))
     return found
 
 
@@ -161,6 +174,10 @@ def largest_z(case, on, spoil=lambda model, proposals: (model, proposals)):
 )
 def test_the_joint_law_is_kept(case, on):
     assert largest_z(case, on) < LIMIT
+
+
+def test_the_joint_law_is_kept_with_recorded_counts():
+    assert largest_z(RECORDED, [True] * 3) < LIMIT
 
 
 def test_the_exact_step_corrects_even_a_bad_surrogate():
