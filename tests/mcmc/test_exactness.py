@@ -133,20 +133,42 @@ def test_many_exposures_agree_with_quadrature():
     assert_agrees(posterior, quadrature(likelihood))
 
 
+# For each nu under the sparse prior: its mean, the Monte Carlo error of that, and its sd. They come from four
+# long chains of an independent sampler in Numba, with R-hat < 1.001 and bulk ESS > 10,000.
+BUNDLED = {
+    "horse_kicks": [
+        (0.60521, 0.00023, 0.0554),
+        (0.00047349, 1.5e-05, 0.00381),
+        (0.00014383, 4.8e-06, 0.0012),
+        (9.5709e-05, 3.5e-06, 0.000849),
+    ],
+    "plants": [
+        (0.27557, 0.00016, 0.036),
+        (0.20626, 0.00015, 0.0343),
+        (0.10428, 0.00012, 0.0283),
+        (0.008171, 0.0001, 0.0198),
+        (0.004444, 5.6e-05, 0.0123),
+        (0.033465, 0.00011, 0.0205),
+        (0.0040439, 4.9e-05, 0.00958),
+        (0.0016752, 2.4e-05, 0.00509),
+        (0.00023688, 5.8e-06, 0.00137),
+        (5.3739e-05, 1.9e-06, 0.000459),
+        (0.00022004, 4.8e-06, 0.00111),
+        (4.6349e-05, 1.6e-06, 0.000384),
+    ],
+}
+
+
 @pytest.mark.filterwarnings("ignore:Mass piles up")
-@pytest.mark.parametrize(
-    "name",
-    ["horse_kicks", "plantpopulation", *(f"testdata_{n}" for n in ["A1", "A2", "A3", "B1", "B2", "C"])],
-)
+@pytest.mark.parametrize("name", [*BUNDLED, "A1", "A2", "A3", "B1", "B2", "C"])
 def test_defaults_reproduce_the_reference_posteriors(name):
-    reference = json.loads(external("reference_posteriors.json").read_text())[name]
-    if name == "horse_kicks":
-        columns = [bdd.datasets.horse_kicks()]
+    if name in BUNDLED:
+        columns = [getattr(bdd.datasets, name)()]
+        mean, mcse, sd = np.transpose(BUNDLED[name])
+        reference = {"max_jump": len(mean), "mean": mean, "mcse": mcse, "sd": sd}
     else:
-        header = 0 if name == "plantpopulation" else None
-        columns = [
-            values for _, values in pd.read_csv(external(f"authors/{name}.csv"), header=header).items()
-        ]
+        columns = pd.read_csv(external(f"authors/testdata_{name}.csv"), header=None).to_numpy().T
+        reference = json.loads(external("reference_posteriors.json").read_text())[f"testdata_{name}"]
     posterior = bdd.fit(*columns, max_jump=reference["max_jump"], seed=0, progressbar=False)
     table = posterior.summary().iloc[1:]
     error = np.hypot(reference["mcse"], reference["sd"] / np.sqrt(table["ess"]))
