@@ -77,12 +77,14 @@ def fit(
     kernel
         ``"collapsed"``, or ``"diophantine"`` for the published sampler. They have the same posterior.
     init
-        ``"auto"``, or a result from `bdd.estimators` around which to disperse the chains.
+        ``"auto"``, or a result from `bdd.estimators` around which to disperse the chains. Its positive
+        rates go to the nearest sizes.
     chains
         The number of chains. They run on all cores.
     draws
         Draws for each chain. By default, sample until R-hat < 1.01 and bulk and tail ESS >= 400 for the
-        rate and every nu, within a budget of about a minute on two cores.
+        rate and every nu, within a budget of about a minute on two cores. That takes at least 1,000 draws,
+        or as few as 200 where a sweep is slow.
     tune
         Warm-up sweeps for each chain. By default, as many as the kernel needs.
     seed : int or numpy.random.Generator
