@@ -91,7 +91,10 @@ def as_utf8(content: bytes | str, options: FileOptions, notes: list[str]) -> tup
     if codecs.BOM_UTF8[0] in data:
         # Files joined end to end carry a byte-order mark at each join.
         data = data.replace(codecs.BOM_UTF8, b"")
-    return data.replace(b"\0", b" ").rstrip(b" \n\x1a"), assumed
+    data = data.replace(b"\0", b" ")
+    if options.blank == "all-zero":  # in a single column, closing empty lines are cells too
+        return data.rstrip(b" \x1a"), assumed
+    return data.rstrip(b" \n\x1a"), assumed
 
 
 def refuse_garbled(labels: Iterable[str]) -> None:

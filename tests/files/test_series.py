@@ -1,9 +1,12 @@
+import io
+
 """Several series, in long and wide tables, and running totals."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import bdd
 from bdd import InputError
 
 NAN = np.nan
@@ -138,3 +141,11 @@ def test_each_series_is_differenced_alone(parse):
 def test_bad_times_are_explained(parse, times, options, message):
     with pytest.raises(InputError, match=message):
         parse(meter(*times), cumulative="reading", time="when", **options)
+
+
+@pytest.mark.parametrize("empty", ["", '""'])
+def test_closing_blanks_of_one_column_are_zeros_on_request(empty):
+    text = f"sold\n2\n{empty}\n1\n{empty}\n{empty}\n"
+    assert bdd.read(io.StringIO(text), blank="all-zero")["total"].tolist() == [2, 0, 1, 0, 0]
+    assert bdd.read(io.StringIO(text), blank="zero")["total"].tolist() == [2, 0, 1]
+    assert len(bdd.read(io.StringIO("day,sold\na,2\nb,\n\n\n"), blank="all-zero")) == 2

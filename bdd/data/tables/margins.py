@@ -78,7 +78,7 @@ def _without_blank_rows(body: pd.DataFrame, options: Options, notes: list[str]) 
     # In a table of one column, an empty cell and an empty row look the same.
     lone = sum(not blank(body[column]).all() for column in body) == 1
     if lone and options.blank in ("zero", "all-zero"):
-        return body.iloc[: filled[-1] + 1]
+        return body if options.blank == "all-zero" else body.iloc[: filled[-1] + 1]
     if inner.any():
         notes.append(f"Skipped empty rows: {lines(body.index[inner])}.")
     # A gap below the header, or after every line, is only spacing.
