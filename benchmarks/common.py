@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import bdd
+from bdd import fit  # now, so that no timing includes the import
 
 T = TypeVar("T")
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -184,7 +185,7 @@ def quiet_fit(*args: Any, **options: Any) -> bdd.Posterior:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bdd.FitWarning)
         options.setdefault("seed", 0)
-        return bdd.fit(*args, progressbar=False, **options)
+        return fit(*args, progressbar=False, **options)
 
 
 def timed(call: Callable[..., T], *args: Any, **options: Any) -> tuple[T, float]:

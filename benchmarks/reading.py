@@ -23,10 +23,10 @@ ROWS = 5_000_000
 SERIES, DAYS = 30_490, 1_913
 _CHILD = """
 import json, sys, time, warnings
-import {library}
+from {library} import {function}
 warnings.simplefilter("ignore")
 start = time.process_time()
-frame = {library}.{function}(sys.argv[1], **json.loads(sys.argv[2]))
+frame = {function}(sys.argv[1], **json.loads(sys.argv[2]))
 seconds = time.process_time() - start
 # Unlike ru_maxrss, this does not start from the parent's peak.
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
