@@ -151,13 +151,15 @@ class Posterior:
         Parameters
         ----------
         kind
-            ``"nu"`` or ``"jump_prob"`` for means and intervals by size, ``"rootogram"`` for the observed
+            ``"nu"`` or ``"jump_prob"`` for means and intervals by size (for continuous sizes, a density),
+            ``"sizes"`` for the distribution function and its tail, ``"rootogram"`` for the observed
             and predicted frequencies of the totals, ``"trace"`` for the chains of `quantity`, ``"rate"`` for
             the rate over time, or ``"effects"`` for the rate ratios.
         prob
             The probability of the intervals.
         truth : (sizes,) or mapping
-            Known rates to mark: a list that starts at the fit's first size, or ``{size: rate}``.
+            Known rates to mark: a list that starts at the fit's first size, or ``{size: rate}``. For
+            ``"sizes"`` also a distribution function; and with continuous sizes that, or recorded sizes.
         estimates
             Frequentist estimates to mark, as for `compare_estimates`.
         quantity
@@ -170,7 +172,8 @@ class Posterior:
         """Test whether the data look like what the fitted model produces. See ``.passed`` and ``.table``.
 
         The checks cover the frequencies of the totals, a variance below the mean, trend, serial dependence,
-        the cap on the sizes and a shortage of zeros. The result is the same at every call.
+        the cap on the sizes, a shortage of zeros and any recorded events.
+        The result is the same at every call.
         """
         return Checks(self._fit)
 
@@ -236,7 +239,7 @@ class Posterior:
 
         `estimates` is True for those of Panjer inversion, ChF and CoF that suit the data, ``"best"`` for the
         first of them, False for none, or a list of results from `bdd.estimators`. ``attrs["notes"]`` says why
-        any is missing.
+        any is missing. For continuous sizes they are binned Panjer inversion and ChF.
         """
         return compare_estimates(self._fit, estimates, probability(prob))
 

@@ -54,12 +54,14 @@ def in_time(
         name, times = "period", pd.Series(np.tile(np.array(wide, object), len(frame)))
     else:
         name, times = time_column(frame, timing.time, used)
-    self_contained = "total" in rows.values and (stated or "censored" in rows.values)
+    self_contained = "total" in rows.values and (
+        stated or "censored" in rows.values or "events" in rows.values
+    )
     if timing.request.by_row or (self_contained and not timing.request.given):
         dates, _ = checked_times(times, name, None, timing.dayfirst, rows.values.index)
         time = pd.to_numeric(times).to_numpy() if dates.scale else dates.index()
         return Rows(rows.values.assign(time=time), rows.owner)
-    for role in set(rows.values) & {"frequency", "censored"}:
+    for role in set(rows.values) & {"frequency", "censored", "events"}:
         raise InputError(f"Rows with {role}= cannot be summed into periods. Drop that, or pass period='row'.")
     # The times keep their name, which can show that they are weeks.
     label = f"{name} " if name in ("total", "exposure", "series") else name

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bdd.batch.dispatch import Dispatch
 from bdd.batch.periods import Timing
-from bdd.batch.series import Panel, split
+from bdd.batch.series import Panel, events_column, split
 from bdd.batch.store import Store
 from bdd.batch.worker import Job, Result
 from bdd.data.dates.tally import Request
@@ -57,6 +57,8 @@ def fit_many(
     dayfirst: bool | None = None,
     rate: str | None = None,
     horizon: int | None = None,
+    sizes: str = "whole",
+    events: Any = None,
     max_jump: int | None = None,
     min_jump: int | None = None,
     pool_above: int | None = None,
@@ -102,7 +104,9 @@ def fit_many(
         A folder in which finished batches are stored. The same call then resumes a run that was cut short.
     seed
         Each series' seed comes from this and its key, so order and workers do not affect the result.
-    max_jump, min_jump, pool_above, prior, chains, draws, tune
+    events
+        The column of a long table with the recorded number of events, blank where unknown; or its values.
+    sizes, max_jump, min_jump, pool_above, prior, chains, draws, tune
         As for `bdd.fit`.
     rate
         A formula or ``"auto"``, as for `bdd.fit`, on the columns of `frame`. Adds rows ``effect[...]``.
@@ -141,9 +145,9 @@ def fit_many(
     timing = Timing(time, Request(period, start, end, closed), dayfirst)
     rules, covariates = Rules(layout, blank, sums), [] if rate is None else columns_of(rate)
     horizon = None if horizon is None else whole_number("horizon", horizon, least=1)
-    panel = split(
-        frame, by, total, timing, rules, covariates, exposure=exposure, frequency=frequency, censored=censored
-    )
+    frame, recorded = events_column(frame, events)
+    optional = {"exposure": exposure, "frequency": frequency, "censored": censored} | recorded
+    panel = split(frame, by, total, timing, rules, covariates, **optional)
     for name in set(panel.keys) & {*_OWN_COLUMNS, *(_STEP_COLUMNS if horizon else ())}:
         raise InputError(f"by={name!r} has the name of a column of the result. Rename it.")
     if executor is not None and not isinstance(executor, Executor):
@@ -160,6 +164,7 @@ def fit_many(
         chains=chains,
         draws=draws,
         tune=tune,
+        sizes=sizes,
         seed=store.seed if seed is None and store else seed,
     )
     job = Job(settings, probability(prob), *checked_forecast(predict, quantiles, horizon), rate, horizon)

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from bdd.batch.periods import COVARIATE, Rows, Timing, in_time
 from bdd.data.dates.rows import is_about_rows
 from bdd.data.dates.table import uncounted
+from bdd.data.events import read_as_events
 from bdd.data.periods import named_column
 from bdd.data.tables.blanks import settle_blanks
 from bdd.data.tables.doubts import FIT_MANY, Doubt
+from bdd.data.tables.frames import as_pandas
 from bdd.data.tables.memory import judge
 from bdd.data.tables.panels import Rules, laid_out, one_spelling, true_periods
 from bdd.errors import InputError
@@ -25,6 +27,7 @@ from bdd.rates.clock import USUAL_NAMES
 
 Columns = dict[str, pd.Series]
 Codes = NDArray[np.int64]
+_EVENTS = "events as passed"
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,8 @@ def split(
     if not by or len(set(by)) < len(by):
         raise InputError(f"by={by!r} is not allowed. Name the columns that tell series apart, each once.")
     wide = pd.api.types.is_list_like(total)
+    if wide and "events" in optional:
+        raise InputError("events= needs a long table, with a row for each total. Reshape it with melt.")
     notes: list[str] = []
     keys = pd.DataFrame({name: named_column(frame, "by", name) for name in by})
     if not wide:
@@ -135,6 +140,21 @@ def split(
         [(*doubts, *dated.doubts.get(position, ())) for position, doubts in enumerate(said)],
         (*notes, *verdict.notes, *dated.notes),
     )
+
+
+def events_column(frame: Any, events: Any) -> tuple[Any, dict[str, Hashable]]:
+    """The table, and the name of its column of events as an option of `split`. None is taken unasked."""
+    if events is None and isinstance(frame, pd.DataFrame):
+        events = read_as_events(frame)
+    if not pd.api.types.is_list_like(events):
+        return frame, {} if events is None else {"events": events}
+    table = as_pandas(frame)
+    aligned = not isinstance(events, pd.Series) or events.index.equals(getattr(table, "index", None))
+    if not (isinstance(table, pd.DataFrame) and len(events) == len(table) and aligned):
+        raise InputError(
+            "events does not have the rows of the table. Pass a value for each, or a column's name."
+        )
+    return table.assign(**{_EVENTS: np.asarray(events)}), {"events": _EVENTS}
 
 
 def _covariates(

@@ -17,7 +17,7 @@ from bdd.batch.stop import Stop
 from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 from bdd.mcmc.driver import FEWEST_DRAWS, listening
-from bdd.mcmc.settings import MAX_TOTAL, Settings
+from bdd.mcmc.settings import Settings
 from bdd.native.loops import double_precision
 from bdd.rates.covariates import with_rate
 from bdd.rates.predictor import Predictor
@@ -116,7 +116,7 @@ def _fit_series(
 
 def _observed(rows: pd.DataFrame, doubts: tuple[str, ...], job: Job) -> tuple[Observations, Predictor]:
     parts = map(rows.get, ("total", "exposure", "frequency", "censored"))
-    data = observe(*parts, signed=job.settings.signed, max_total=MAX_TOTAL, judged=True)
+    data = observe(*parts, events=rows.get("events"), judged=True, **job.settings.totals)
     dated = "time" in rows and rows["time"].dtype.kind == "M"
     # What one series seems to lack is judged against the whole table.
     data = replace(data, time=pd.DatetimeIndex(rows["time"]) if dated else None, doubts=doubts)

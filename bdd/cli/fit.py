@@ -65,6 +65,7 @@ def fit(
       bdd fit sales.csv --predict 4 --quantile 0.95
       bdd fit sales.csv --seed 1 --out sales.nc --report sales.html
       bdd fit log.csv --period D --rate auto --predict 28
+      bdd fit claims.csv --total paid --sizes continuous --events claims
       bdd fit goals.csv --min-jump -3 --json
       bdd fit parts.csv --by part --out run --csv rates.csv
     """

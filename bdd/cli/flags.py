@@ -53,6 +53,10 @@ model_flags = flag_group(
             "metavar": "FORMULA",
             "help": "Let the rate vary: auto, or terms such as 'trend() + weekday() + promo + (1 | shop)'.",
         },
+        "sizes": {
+            "type": click.Choice(["whole", "continuous"]),
+            "help": "continuous is for amounts, such as money or rain. Default: whole.",
+        },
         "prior": {
             "type": click.Choice(["sparse", "smooth", "dirichlet", "auto"]),
             "help": "auto (the default with --rate) lets the data choose. sparse (else the default) suits "

@@ -63,7 +63,7 @@ def describe(frame: pd.DataFrame) -> dict[str, Any]:
     A censored total counts at its lower bound. Rows with a missing value count only under ``missing``.
     """
     by = series_columns(frame)
-    complete = frame.drop(columns=by).notna().all(axis=1).to_numpy()
+    complete = frame.drop(columns=[*by, "events"], errors="ignore").notna().all(axis=1).to_numpy()
     rows = frame if complete.all() else frame[complete]
     weights = rows["frequency"].to_numpy(float) if "frequency" in rows else np.ones(len(rows))
     totals = rows["total"].to_numpy(float)

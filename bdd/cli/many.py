@@ -18,7 +18,7 @@ from bdd.cli.output import bullets, check_outputs, echo_json, records, write_csv
 from bdd.cli.reading import Source, series_columns
 from bdd.cli.status import NOT_CONVERGED
 from bdd.errors import InputError
-from bdd.results.summary import COLUMNS
+from bdd.results.summary import COLUMNS, is_amount
 
 _FAILURES = ("not converged", "error")
 
@@ -63,7 +63,11 @@ def _as_text(table: pd.DataFrame) -> str:
     """Each series at its own scale, and with only the kind of its status."""
     numbers = table[list(COLUMNS)]
     rate = numbers["upper"].where((table["quantity"] == "rate") & (numbers["upper"] > 1e-12))
-    parts = numbers.reset_index(drop=True).groupby(np.floor(np.log10(rate.ffill().fillna(1).to_numpy())))
+    scale = rate.ffill().fillna(1).to_numpy()
+    if (amounts := table["quantity"].map(is_amount).to_numpy(bool)).any():
+        amounts = amounts | table["quantity"].str.startswith("forecast").to_numpy(bool)
+        scale = np.where(amounts & (numbers["upper"] > 0), numbers["upper"], scale)
+    parts = numbers.reset_index(drop=True).groupby(np.floor(np.log10(scale)))
     shown = pd.concat(wording.rates_as_text(part, 10.0**power) for power, part in parts).sort_index()
     shown = shown.mask(numbers.isna().to_numpy(), "").set_axis(table.index)
     for place, name in enumerate(table.columns[: table.columns.get_loc(COLUMNS[0])]):

@@ -10,6 +10,7 @@ import click
 import pandas as pd
 
 from bdd.cli.flags import Command, flag_group, respelled
+from bdd.data.events import read_as_events
 from bdd.data.tables.doubts import Doubt
 from bdd.data.tables.options import BLANK_RULES, LAYOUTS, SUM_RULES
 from bdd.files.reader import read_columns, read_keeping
@@ -26,6 +27,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "exposure": _column("The time, area or dose behind each total."),
     "frequency": _column("How many observations share each row."),
     "censored": _column("True where a row means 'this total or more'."),
+    "events": _column("The recorded number of events behind each total; blank where unknown."),
     "by": _column("Tells series apart. Repeat it for several columns.", multiple=True),
     "ignore": _column("Leave this column out. Repeat it for several.", multiple=True),
     "wide": {"is_flag": True, "help": "Each row is a series, and each column a period."},
@@ -114,6 +116,5 @@ def all_notes(frame: pd.DataFrame | None, later: Iterable[str]) -> list[str]:
 
 def series_columns(frame: pd.DataFrame) -> list[str]:
     """The columns of a frame from `read` that --by chose."""
-    return [
-        name for name in frame.attrs["columns"] if name not in ("total", "exposure", "frequency", "censored")
-    ]
+    parts = "total", "exposure", "frequency", "censored", read_as_events(frame)
+    return [name for name in frame.attrs["columns"] if name not in parts]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ def checked_events(
     events = column("events", values if labels is None else pd.Series(values, labels), totals)
     known = ~np.broadcast_to(missing, events.values.shape)
     counts = events.whole("It counts the events behind the row's total. " + _REMEDY)
+    events = replace(events, values=counts)
     events.refuse(counts < 0, "which is negative", _REMEDY)
     exact = np.True_ if censored is None else ~censored
     events.refuse(known & (counts == 0) & (totals.values != 0), "but its total is not zero", _REMEDY)

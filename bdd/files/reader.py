@@ -48,6 +48,7 @@ def read(
     period: Any = None,
     end: str | float | datetime.date | None = None,
     closed: Any = None,
+    events: str | int | None = None,
 ) -> pd.DataFrame:
     r"""Read totals from a text file, a workbook or Parquet, ready for `bdd.fit` or `bdd.fit_many`.
 
@@ -65,6 +66,9 @@ def read(
         A class such as ``7+`` is read as censored.
     exposure, frequency, censored
         These columns. By default those with these names, if there are any.
+    events
+        The column with the recorded number of events behind each total, blank where that is unknown. It is
+        never taken unasked. The result has it as ``events``, and hands it to a fit.
     by
         The column or columns that tell series apart. A cell that is blank or no number is then kept as
         NaN, so that it stops only its own series.

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+from bdd.report.amounts import on_amounts
 from bdd.report.phrases import Finding, between, limits
 from bdd.report.rates import on_effects
-from bdd.report.sizes import clustering, usual_size
+from bdd.report.sizes import on_whole_sizes
 from bdd.report.tables import Contents
 from bdd.results.checks import Checks
 from bdd.results.forecast import Forecast, sf_bound
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, behind
-from bdd.wording import chance, listing, number, percent
+from bdd.wording import amount, chance, listing, number, percent
+
+_ON_SIZES = {"whole": on_whole_sizes, "continuous": on_amounts}
 
 
 def findings(contents: Contents) -> list[Finding]:
     fit, prob = contents.fit, contents.prob
     if fit.data.totals[fit.data.informative].any():
-        found = [_rate(fit, prob), *on_effects(fit, prob), usual_size(fit, prob), clustering(fit, prob)]
+        found = [_rate(fit, prob), *on_effects(fit, prob), *_ON_SIZES[fit.settings.sizes](fit, prob)]
     else:
         ceiling = np.quantile(fit.draws.variables["rate"], prob)
         detail = (
@@ -52,25 +55,26 @@ def _forecast(fit: Fit, forecast: Forecast, prob: float) -> Finding:
     lower, upper = forecast.interval(prob)[0], _ceiling(forecast, (1 - prob) / 2)
     if upper is None:
         most = forecast.quantile((1 + prob) / 2)
-        least = f"It will be at least {lower:,}, with probability {percent((1 + prob) / 2)} or more. "
+        least = f"It will be at least {amount(lower)}, with probability {percent((1 + prob) / 2)} or more. "
         return Finding(
             f"The data do not bound how large {subject} can be.",
             f"{least if lower else ''}Censoring hides how large the largest events are, so the chance that "
-            f"it exceeds {most:,} may be as high as {chance(sf_bound(forecast, most))}.",
+            f"it exceeds {amount(most)} may be as high as {chance(sf_bound(forecast, most))}.",
         )
-    claim = f"be {lower:,}" if lower == upper else f"lie between {lower:,} and {upper:,}"
+    claim = f"be {amount(lower)}" if lower == upper else f"lie between {amount(lower)} and {amount(upper)}"
     detail = f"with probability {percent(prob)} or more. "
     if (rare := _ceiling(forecast, 0.01)) is None:
         detail += "Censoring hides how large the largest events are, so the data do not bound its far tail."
     else:
-        detail += f"The chance that it exceeds {rare:,} is at most 1 in 100."
+        detail += f"The chance that it exceeds {amount(rare)} is at most 1 in 100."
     # The next event is as likely as any other so far to be the largest.
     if forecast.exposure > 0.005 * fit.data.total_exposure:
-        detail += f" That holds if no event is larger than {fit.bins.last[-1]:,}, where the fit's sizes end."
+        largest = amount(fit.sizes.largest)
+        detail += f" That holds if no event is larger than {largest}, where the fit's sizes end."
     return Finding(f"{subject[0].upper()}{subject[1:]} will {claim}", detail)
 
 
-def _ceiling(forecast: Forecast, risk: float) -> int | None:
+def _ceiling(forecast: Forecast, risk: float) -> float | None:
     """The least total that is exceeded with this chance at most, whatever censoring hides."""
     total = forecast.quantile(1 - risk)
     if sf_bound(forecast, total) <= risk * (1 + 1e-9):

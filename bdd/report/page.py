@@ -26,6 +26,7 @@ from bdd.results.notes import note_texts
 from bdd.results.plots.diagnostics import draw_rootogram, draw_trace
 from bdd.results.plots.effects import draw_course, draw_effects, effects_height
 from bdd.results.plots.rates import draw_rates
+from bdd.results.plots.sizes import draw_density, draw_sizes
 from bdd.results.record import Fit
 from bdd.results.summary import about_prior, monitored_names, shown_rates
 
@@ -72,11 +73,16 @@ def _as_text(contents: Contents, tables: dict[str, pd.DataFrame]) -> dict[str, p
     rates = partial(shown_rates, contents.fit)
     shown = {
         "summary": rates(tables["summary"]).rename(columns={"ess": "ESS", "r_hat": "R-hat"}),
-        "jump_prob": wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1),
         "estimates": rates(tables["estimates"]),
         "checks": shown_checks(contents.checks),
         "about": tables["about"],
     }
+    if "jump_prob" in tables:
+        shown["jump_prob"] = wording.rates_as_text(tables["jump_prob"].drop(columns=["ess", "r_hat"]), 1)
+    if "size_cdf" in tables:
+        shown["size_cdf"] = wording.rates_as_text(tables["size_cdf"], 1).rename(
+            index=lambda x: wording.amount(x, 7)
+        )
     if contents.forecast is not None:
         shown["forecast"] = _shown_forecast(contents.forecast, tables["forecast"])
     if "effects" in tables:
@@ -102,7 +108,9 @@ def _shown_forecast(forecast: Forecast, table: pd.DataFrame) -> pd.DataFrame:
             f"{sf:.2%}" if most - sf < 5e-5 else f"up to {most:.2%}"
             for sf, most in zip(table["sf"], bound, strict=True)
         ],
-        "expected shortfall": table["shortfall"].map("{:,.1f}".format)
+        "expected shortfall": table["shortfall"].map(
+            wording.amount if table["quantile"].dtype.kind == "f" else "{:,.1f}".format
+        )
         if open_from(forecast) is None
         else "not bounded",
     }
@@ -118,12 +126,30 @@ def _diagnostics(found: Diagnostics) -> str:
     )
 
 
+def _of_whole_sizes(fit: Fit, prob: float) -> dict[str, str]:
+    return {
+        "nu": _picture(lambda ax: draw_rates(ax, fit, "nu", prob, None, True)),
+        "jump_prob": _picture(lambda ax: draw_rates(ax, fit, "jump_prob", prob, None, False)),
+    }
+
+
+def _of_amounts(fit: Fit, prob: float) -> dict[str, str]:
+    return {
+        "density": _picture(lambda ax: draw_density(ax, fit, "jump_prob", prob, None, False)),
+        "sizes": _picture(
+            lambda ax: None, lambda ax: draw_sizes(ax.figure.axes[0], fit, prob, None, True, ax), height=6
+        ),
+    }
+
+
+_OF_SIZES = {"whole": _of_whole_sizes, "continuous": _of_amounts}
+
+
 def _pictures(contents: Contents) -> dict[str, str]:
     fit, prob = contents.fit, contents.prob
     slowest = monitored_names(fit)[1 + np.argmin(fit.draws.diagnostics.ess[1:])]
     pictures = {
-        "nu": _picture(lambda ax: draw_rates(ax, fit, "nu", prob, None, True)),
-        "jump_prob": _picture(lambda ax: draw_rates(ax, fit, "jump_prob", prob, None, False)),
+        **_OF_SIZES[fit.settings.sizes](fit, prob),
         "rootogram": _picture(lambda ax: draw_rootogram(ax, fit, prob)),
         "trace": _picture(*(partial(draw_trace, fit=fit, quantity=name) for name in ("rate", slowest))),
     }

@@ -13,10 +13,14 @@ from bdd.results.checks.dispersion import dispersion
 from bdd.results.loo import loo
 from bdd.results.record import Fit
 from bdd.results.sensitivity import CLEAR_LEAD
-from bdd.wording import chance, listing, number, percent
+from bdd.wording import chance, count, listing, number, percent
 
 _SURE = 0.9  # the probability from which one size is named alone
 _WEAK, _STRONG = 0.05, 1e-4  # p-values of the scatter
+
+
+def on_whole_sizes(fit: Fit, prob: float) -> list[Finding]:
+    return [usual_size(fit, prob), clustering(fit, prob)]
 
 
 def usual_size(fit: Fit, prob: float) -> Finding:
@@ -67,6 +71,15 @@ def clustering(fit: Fit, prob: float) -> Finding:
             "This is more than plain Poisson.", f"Some totals are negative, which no count can be.{detail}"
         )
     # The share alone cannot decide: some priors keep it above zero whatever the data say, and some at zero.
+    if (
+        data.events is not None
+        and (larger_seen := (data.events >= 0) & (data.events < data.totals[data.row_cell])).any()
+    ):
+        detail = (
+            f"In {count(int(larger_seen.sum()), 'row')} the total exceeds its recorded events. Other sizes "
+            "make up"
+        )
+        return Finding("This is more than plain Poisson.", f"{detail} {larger}.")
     lead, scatter = loo(fit).elpd - _poisson_elpd(fit), dispersion(fit)
     p_value = 1.0 if scatter is None else scatter.tails.above
     evidence = ""

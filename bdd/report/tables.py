@@ -22,7 +22,10 @@ from bdd.results.frequentist import compare_estimates
 from bdd.results.future import needs_data, period_exposure
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, under_priors
+from bdd.results.size_cdf import size_cdf
 from bdd.results.summary import COLUMNS, describe, summary
+
+_SHOWN_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +43,20 @@ class Contents:
     def of(cls, fit: Fit, prob: float, exposure: Any, sensitivity: bool, progressbar: bool) -> Contents:
         if exposure is None and not needs_data(fit.data, fit.predictor):
             exposure = period_exposure(fit.data, fit.predictor)
-        forecast = None if exposure is None else predict(fit, exposure)
+        forecast = None if exposure is None or fit.unit_unknown else predict(fit, exposure)
+        sensitivity &= not fit.settings.real  # amounts have one prior
         priors = PriorComparison(under_priors(fit, None, progressbar), prob) if sensitivity else None
         return cls(fit, prob, forecast, Checks(fit), compare_estimates(fit, True, prob), priors)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        fit, draws = self.fit, self.fit.draws
-        shares = draws.variables["jump_prob"]
-        index = pd.Index([f"jump_prob[{label}]" for label in fit.bins.labels], name="quantity")
+        fit = self.fit
         about = _about_data(fit) | _about_fit(fit)
         about["interval probability"] = f"{self.prob:.10g}"
         if self.forecast is not None:
             about["forecast exposure"] = f"{self.forecast.exposure:g}"
         tables = {
             "summary": summary(fit, self.prob),
-            "jump_prob": pd.DataFrame(describe(shares, diagnose(shares), self.prob), index, list(COLUMNS)),
+            **_ON_SIZES[fit.settings.sizes](fit, self.prob),
             "estimates": self.estimates,
             **({} if self.forecast is None else {"forecast": self.forecast.summary()}),
             "checks": self.checks.table,
@@ -67,6 +69,22 @@ class Contents:
             by_prior = {name: intervals[name] for name in self.priors.posteriors}
             tables |= {"prior_loo": self.priors.loo, "prior_intervals": pd.concat(by_prior, names=["prior"])}
         return tables
+
+
+def _shares(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
+    shares = fit.draws.variables["jump_prob"]
+    index = pd.Index([f"jump_prob[{label}]" for label in fit.bins.labels], name="quantity")
+    return {"jump_prob": pd.DataFrame(describe(shares, diagnose(shares), prob), index, list(COLUMNS))}
+
+
+def _distribution(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
+    """At the fixed amounts, and at round sizes near some quantiles."""
+    near = fit.basis.quantile(fit.sizes.share.mean(axis=0)[None], _SHOWN_LEVELS)[0]
+    sizes = np.union1d([float(f"{size:.2g}") for size in near], [float(f"{x:.9g}") for x in fit.basis.atoms])
+    return {} if fit.unit_unknown else {"size_cdf": size_cdf(fit, sizes, prob)}
+
+
+_ON_SIZES = {"whole": _shares, "continuous": _distribution}
 
 
 def _about_data(fit: Fit) -> dict[str, str]:
@@ -85,8 +103,8 @@ def _figures(data: Observations) -> dict[str, str]:
     variance = float(data.frequency[seen] @ (totals - mean) ** 2) / max(data.n - 1, 1)
     about = {
         "observations": f"{data.n:,}",
-        "totals": f"from {totals.min():,} to {totals.max():,}; mean {wording.number(mean)}, "
-        f"variance {wording.number(variance)}",
+        "totals": f"from {wording.amount(totals.min())} to {wording.amount(totals.max())}; "
+        f"mean {wording.number(mean)}, variance {wording.number(variance)}",
         "zeros": f"{data.frequency[(data.totals == 0) & ~data.censored].sum():,}",
         "exposure": f"{exposure[0]:g} each"
         if exposure[0] == exposure[-1]
@@ -95,6 +113,8 @@ def _figures(data: Observations) -> dict[str, str]:
     about["exposure"] += f"; {wording.number(data.total_exposure)} in all"
     if censored := data.frequency[data.censored].sum():
         about["censored"] = f"{censored:,}, counted above at their lower bounds"
+    if data.events is not None:
+        about["recorded events"] = f"in {np.sum(data.events >= 0):,} of {len(data.events):,} rows"
     return about
 
 
@@ -107,12 +127,16 @@ def _about_fit(fit: Fit) -> dict[str, str]:
     options = [f"{name}={value}" for name, value in given.items() if value is not None]
     prior = "'auto'" if draws.mixture else f"bdd.priors.{settings.prior!r}"
     options += [f"rate={fit.predictor.formula!r}"] * fit.predictor.varies
-    options += [f"prior={prior}", f"kernel={settings.kernel!r}", f"chains={chains}"]
+    options += ["sizes='continuous'"] if settings.real else [f"prior={prior}", f"kernel={settings.kernel!r}"]
+    options += [f"chains={chains}"]
+    least = fit.basis.knots[0] + fit.basis.step if settings.real else fit.bins.first[0]
     start = draws.start
     if settings.init is not None:
         start = f"the estimate passed as init, of rate {sum(settings.init[1]):.6g}"
     return {
-        "sizes": f"from {fit.bins.first[0]:,} to {fit.bins.last[-1]:,}",
+        "sizes": "unknown"
+        if fit.unit_unknown
+        else f"from {wording.amount(least)} to {wording.amount(fit.sizes.largest)}",
         "seed": str(settings.seed),
         "options of bdd.fit": ", ".join([*options, f"seed={settings.seed}"]),
         "start": start,

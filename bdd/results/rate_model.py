@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import betainc, gammainc
 
 from bdd.data.observations import Observations
 from bdd.law.amounts.density import log_count
@@ -40,6 +41,14 @@ class Counts(NamedTuple):
     def log_pmf(self, events: Ints) -> Floats:
         """Of so many events in each cell, shape (draws, cells)."""
         return log_count(events, self.mean, None if self.noise is None else self.noise[:, None], np)
+
+    def at_least(self, events: Ints) -> Floats:
+        """The chance of so many events or more in each cell, shape (draws, cells)."""
+        mean, some = self.mean, np.maximum(events, 1)
+        if self.noise is None:
+            return np.where(events > 0, gammainc(some, mean), 1)
+        variance = np.maximum(self.noise[:, None] ** 2, 1e-8)
+        return np.where(events > 0, betainc(some, 1 / variance, variance * mean / (1 + variance * mean)), 1)
 
     def simulate(self, rng: np.random.Generator) -> Ints:
         """A count for each draw and cell."""

@@ -22,6 +22,7 @@ from bdd.results.rate_model import Counts
 from bdd.results.size_model import events_by_tilting
 
 _MOST_EXPECTED, _MOST_SIMULATED = 1e9, 3e7  # events in a forecast, and in one replica of the data
+_STEP = 1e-2  # balances the error of the differences against that of the densities; both are near 1e-5
 _CLASSES, _LEAST_IN_CLASS = 16, 5
 _BLUR = 0.06  # within this share of a sum of atoms, tail probabilities are smoothed
 
@@ -73,8 +74,10 @@ class RealSizes:
         share = self.share[counts.draws]
         return log_densities(self.basis, totals, or_more, share, counts.mean, counts.noise, events)
 
-    def width(self, totals: Floats) -> Floats:
-        return np.where(totals > 0, np.maximum(self.basis.step, 2 * ROUNDING * totals), 1)
+    def following(self, totals: Floats) -> Floats:
+        if self.basis.step:
+            return totals + self.basis.step
+        return np.where(totals > 0, totals * (1 + 3 * ROUNDING), self.basis.knots[0])
 
     def cost(self, totals: Floats, or_more: Any, counts: Counts) -> float:
         if not (some := totals > 0).any():
@@ -91,6 +94,7 @@ class RealSizes:
         mean, variance = events_by_tilting(
             lambda law: log_densities(self.basis, totals, or_more, share, law.mean, law.noise, None, same),
             counts,
+            _STEP,
         )
         return np.maximum(mean, some), variance
 
@@ -100,6 +104,15 @@ class RealSizes:
     def cdf(self, sizes: Floats) -> Floats:
         each = self.basis.cdf(np.eye(len(self.basis)), np.clip(sizes, 0, 2 * self.largest))
         return np.minimum(self.share @ each, 1)
+
+    def grid(self) -> Floats:
+        knots, step = self.basis.knots, self.basis.step
+        points = np.union1d(np.linspace(knots[:-1], knots[1:], 25), self.basis.atoms)
+        return (
+            np.append(step / 2, np.unique(np.ceil(points[points > 0] / step - 1e-6)) * step)
+            if step
+            else points
+        )
 
     def reaching(self, draws: Ints, sizes: Floats) -> Floats:
         return self.share[draws] @ self.basis.reaching(np.eye(len(self.basis)), sizes)

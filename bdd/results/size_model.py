@@ -13,7 +13,6 @@ from bdd.law.tables import Floats, Ints
 from bdd.results.rate_model import Counts
 
 Totals = NDArray[Any]  # integers or floats, as the sizes are
-_STEP = 2e-3  # balances the error of the differences against rounding; both are near 1e-6
 
 
 class TotalLaw(Protocol):
@@ -65,8 +64,8 @@ class SizeModel(Protocol):
         Where `events` is not -1, it is that of the total together with so many events.
         """
 
-    def width(self, totals: Totals) -> Floats:
-        """What to multiply the exponential of `log_probability` by, for the chance of exactly that total."""
+    def following(self, totals: Totals) -> Totals:
+        """For each total, the least that counts as larger."""
 
     def cost(self, totals: Totals, or_more: Any, counts: Counts) -> float:
         """The work of `log_probability` for one draw."""
@@ -79,6 +78,9 @@ class SizeModel(Protocol):
 
     def cdf(self, sizes: Floats) -> Floats:
         """The probability of each size or a smaller one, shape (draws, sizes)."""
+
+    def grid(self) -> Floats:
+        """Ascending sizes at which steps of `cdf` draw it well, from 0 to 1."""
 
     def reaching(self, draws: Ints, sizes: Totals) -> Floats:
         """The probability of each size or a larger one, shape (draws, sizes)."""
@@ -99,20 +101,21 @@ class SizeModel(Protocol):
         """Of the totals from one cut to before another. None stands for no end."""
 
 
-def events_by_tilting(log_probability: Callable[[Counts], Floats], counts: Counts) -> tuple[Floats, Floats]:
+def events_by_tilting(
+    log_probability: Callable[[Counts], Floats], counts: Counts, step: Any
+) -> tuple[Floats, Floats]:
     """`SizeModel.events`, from the log probability of the same totals under nearby laws of the number N.
 
     Weighting each N by exp(h N) gives a law of the same family. So the log probability of the total, with the
     weights left unnormalised, is the cumulant generating function of N given the total. Its derivatives at
-    h = 0 serve censored, signed and pooled totals alike.
+    h = 0, from differences of `step`, serve censored, signed and pooled totals alike.
     """
     if counts.noise is None:
-        step: Any = _STEP
         laws = [counts._replace(rate=counts.rate * np.exp(h)) for h in (-step, 0, step)]
         below, at, above = (log_probability(law) + law.mean for law in laws)
     else:
         variance = np.maximum(counts.noise[:, None] ** 2, 1e-8)
-        step = _STEP / (1 + variance * counts.mean)
+        step = step / (1 + variance * counts.mean)
 
         def tilted(h: Floats) -> Floats:
             shrink = -variance * counts.mean * np.expm1(h)

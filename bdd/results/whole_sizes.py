@@ -19,6 +19,7 @@ from bdd.results.predictive import WholeLaw, predictive_table
 from bdd.results.rate_model import Counts
 from bdd.results.size_model import events_by_tilting
 
+_STEP = 2e-3  # balances the error of the differences against rounding; both are near 1e-6
 _MOST_CLASSES = 32
 
 
@@ -60,8 +61,8 @@ class WholeSizes:
             found[:, known] += given_count(totals[known], tails, events[known], share, self.bins)
         return found
 
-    def width(self, totals: Ints) -> Floats:
-        return np.ones(len(totals))
+    def following(self, totals: Ints) -> Ints:
+        return totals + 1
 
     def cost(self, totals: Ints, or_more: Any, counts: Counts) -> float:
         if not counts.plain:
@@ -77,13 +78,17 @@ class WholeSizes:
                 totals, or_more, counts.mean, counts.noise, self.share[counts.draws], self.bins, 2
             )
             return mean, square - mean**2
-        return events_by_tilting(lambda law: self.log_probability(totals, or_more, law), counts)
+        return events_by_tilting(lambda law: self.log_probability(totals, or_more, law), counts, _STEP)
 
     def moment(self, power: int) -> Floats:
         return self.share @ self._each_bin(self.bins.jumps[:, None].astype(float) ** power)[:, 0]
 
     def cdf(self, sizes: Floats) -> Floats:
         return np.minimum(self.share @ self._each_bin(self.bins.jumps[:, None] <= sizes), 1)
+
+    def grid(self) -> Floats:
+        bins = self.bins
+        return np.unique(np.concatenate([bins.first - 1, bins.first, bins.last, bins.last + 1])).astype(float)
 
     def reaching(self, draws: Ints, sizes: Ints) -> Floats:
         onward = np.pad(self.bins.expand(self.share[draws]), [(0, 0), (0, 1)])[:, ::-1].cumsum(axis=1)[

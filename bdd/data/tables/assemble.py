@@ -33,7 +33,9 @@ def assemble(
     columns = long.figures()
     parts: dict[str, Any] = long.labels()
     found = {
-        role: flags(column) if role == "censored" else numbers.read(column, whole=role == "frequency")
+        role: flags(column)
+        if role == "censored"
+        else numbers.read(column, whole=role in ("frequency", "events"))
         for role, column in columns.items()
     }
     drop = long.spread(
@@ -121,7 +123,7 @@ class _LongForm:
             )
             titles = [self._table.shown(position) for position in roles.across]
             columns["total" if roles.classes is None else "frequency"] = Cells(cells, titles)
-        for role in ("total", "cumulative", "exposure", "frequency", "censored"):
+        for role in ("total", "cumulative", "exposure", "frequency", "censored", "events"):
             if role in roles.single:
                 column = self.cells(roles.single[role])
                 cells = pd.Series(self.spread(column.cells.array), self.index, copy=False)
@@ -245,7 +247,7 @@ def _settle(
     if role == "frequency" and role in options.roles and not roles.many:
         column.refuse((values % 1 > 0) & kept, "A frequency counts observations, so it must be whole.")
     empty = found.blank & kept
-    if not empty.any():
+    if not empty.any() or role == "events":  # there, a blank is a number that was not recorded
         return values, dropped
     if options.blank == "drop":
         notes.append(f"Left out rows with a blank: {column.where(empty)}.")

@@ -28,6 +28,8 @@ def interpret(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     frame = in_time(frame, unobserved, body, past, table, roles, options, notes)
     doubts = [note for note in notes if isinstance(note, Doubt)]
     frame.attrs = {"columns": _headers(table, roles), "notes": notes, "doubts": doubts, **frame.attrs}
+    if "events" in roles.single:
+        frame.attrs["events"] = "events"
     return frame
 
 

@@ -12,7 +12,7 @@ from bdd.errors import InputError
 from bdd.wording import commas, option
 
 Choice = str | int
-ROLES = ("total", "cumulative", "time", "exposure", "frequency", "censored")
+ROLES = ("total", "cumulative", "time", "exposure", "frequency", "censored", "events")
 BLANK_RULES = ("drop", "zero", "all-zero")
 LAYOUTS = ("long", "wide", "columns", "frequencies")
 SUM_RULES = ("drop", "keep")
@@ -80,7 +80,7 @@ class Options:
 
     def _check_running_total(self) -> None:
         if "cumulative" in self.roles:
-            for role in ("total", "exposure", "frequency", "censored"):
+            for role in ("total", "exposure", "frequency", "censored", "events"):
                 if role in self.roles:
                     raise InputError(
                         f"{option(role)} does not go with {option('cumulative')}, whose steps between "

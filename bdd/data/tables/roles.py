@@ -45,6 +45,11 @@ def assign(table: Table, options: Options, notes: list[str]) -> Roles:
         near = [position for position in roles.unused if names.near_role(table.names[position])]
         unused = {table.choice(position): any(map(is_number, table.cells(position))) for position in near}
         notes.extend(about_near_names(unused, roles.single, READ))
+    if "events" in roles.single and (roles.across or "events" in (*roles.by, *roles.kept)):
+        raise InputError(
+            f"{option('events')} needs a long table, with a row for each total and no other use for a column "
+            "called events. Reshape the table or rename that column."
+        )
     if idle := [position for position in roles.unused if position != roles.time]:  # dates go along
         notes.append(f"Did not use {commas(map(table.shown, idle))}.")
     return roles

@@ -129,7 +129,7 @@ class Roles:
     def numeric(self) -> list[int]:
         return [
             *([] if self.counted else self.values),
-            *(self.single[role] for role in ("exposure", "frequency") if role in self.single),
+            *(self.single[role] for role in ("exposure", "frequency", "events") if role in self.single),
             *([self.time] if self.numbered and self.time is not None else []),
         ]
 

@@ -108,8 +108,8 @@ def _summed(
     unobserved: np.ndarray | None,
     clock: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    for role in {"frequency", "censored"} & set(frame):
-        kind = "censored" if role == "censored" else "classes with a frequency"
+    for role in {"frequency", "censored"} & set(frame) | {"events"} & set(options.roles):
+        kind = {"frequency": "classes with a frequency", "events": "given with events"}.get(role, role)
         raise InputError(f"Rows that are {kind} cannot be summed into periods. Pass {_BY_ROW} to keep them.")
     dates, period = as_times(times.cells, name, options.period, options.dayfirst)
     dates = _at(dates, clock)

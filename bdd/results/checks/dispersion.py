@@ -77,7 +77,9 @@ class Dispersion:
 
 @remembered
 def dispersion(fit: Fit) -> Dispersion | None:
-    """None for censored totals, a single observation, or a sum below 2."""
+    """None for amounts, censored totals, a single observation, or a sum below 2."""
+    if fit.settings.real:
+        return None
     data = fit.rate.cells
     seen = data.informative
     totals, frequency = data.totals[seen].astype(float), data.frequency[seen]

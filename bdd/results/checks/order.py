@@ -12,7 +12,9 @@ from scipy.special import chdtrc, ndtr
 from bdd.data.observations import MAX_ROWS, Observations
 from bdd.law.tables import Floats, Ints
 from bdd.results.checks.cycles import Cycle, cycles
+from bdd.results.rate_model import Counts
 from bdd.results.record import Fit
+from bdd.results.size_model import Totals
 
 FEWEST_ROWS = 10
 _MOST_LAGS = 12  # reaches a week of days and a year of months
@@ -75,6 +77,17 @@ def _why_sorted(data: Observations, cells: np.ndarray) -> str | None:
     return None
 
 
+def mid_tail(fit: Fit, totals: Totals, censored: Any, counts: Counts, events: Ints | None = None) -> Floats:
+    """The chance of a larger total under the first draw, and half that of the same record; given `events`."""
+    given = 0 if events is None else counts.log_pmf(events)[0]
+    with np.errstate(under="ignore"):
+        reaching, passing = (
+            np.exp(fit.sizes.log_probability(asked, True, counts, events)[0] - given)
+            for asked in (totals, fit.sizes.following(totals))
+        )
+    return (reaching + np.where(censored, 0, passing)) / 2
+
+
 def residuals(fit: Fit, order: Order, draw: int) -> dict[str, Floats]:
     """Centred series in which the model leaves no pattern.
 
@@ -83,12 +96,17 @@ def residuals(fit: Fit, order: Order, draw: int) -> dict[str, Floats]:
     """
     data, counts = fit.rate.cells, fit.rate.observed(np.array([draw]), slice(None))
 
-    def chance(totals: Ints, or_more: Any = True) -> Floats:
+    def chance(totals: Ints) -> Floats:
         with np.errstate(under="ignore"):
-            return np.exp(fit.sizes.log_probability(totals, or_more, counts)[0])
+            return np.exp(fit.sizes.log_probability(totals, True, counts)[0])
 
-    series = {"totals": (chance(data.totals, data.censored) / 2 - chance(data.totals))[order.cells]}
-    if fit.bins.signed:
+    series = {"totals": -mid_tail(fit, data.totals, data.censored, counts)[order.cells]}
+    events = np.where((data.totals == 0) & ~data.censored & (not fit.sizes.signed), 0, data.cell_events)
+    if data.counted and (events[order.cells] >= 0).all():
+        series["numbers of events"] = (
+            -(counts.at_least(events) + counts.at_least(events + 1))[0, order.cells] / 2
+        )
+    if fit.sizes.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
         size = np.abs(data.totals)
         within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))
@@ -112,10 +130,16 @@ def _two_sided(correlation: float, se: float) -> float:
     return float(2 * ndtr(-abs(correlation) / se))
 
 
+def correlated(first: Floats, second: Floats) -> tuple[float, float]:
+    """The correlation of two centred series, and its p-value."""
+    found = _score(first, second)
+    return found[0], _two_sided(*found)
+
+
 def trend(name: str, series: Floats, order: Order) -> Pattern:
     place = order.period - order.period.mean()
     found = _score(series, place)
-    return Pattern(_two_sided(*found), name, *found, _two_sided(*_score(np.sort(series), place)))
+    return Pattern(_two_sided(*found), name, *found, correlated(np.sort(series), place)[1])
 
 
 def serial(name: str, series: Floats, order: Order) -> Pattern:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bdd import wording
 from bdd.results.budget import spaced
 from bdd.results.censoring import hidden_events
-from bdd.results.checks import order
+from bdd.results.checks import order, recorded
 from bdd.results.checks.dispersion import dispersion
 from bdd.results.checks.frequencies import misfit, tabulate
 from bdd.results.notes import expected_quiet, piled_at_cap
@@ -36,16 +36,17 @@ class Outcome(NamedTuple):
 
 
 def outcomes(fit: Fit) -> list[Outcome]:
-    return [_frequencies(fit), _variance(fit), *_order(fit), _size_cap(fit), _zeros(fit)]
+    return [_frequencies(fit), *_variance(fit), *_recorded(fit), *_order(fit), _size_cap(fit), _zeros(fit)]
 
 
 def plainly_failed(fit: Fit) -> list[str]:
     """The failures among the checks that cost little beside the fit. Each is one for `Checks` too."""
-    scatter, large = dispersion(fit), fit.data.n >= _WORTH_TABULATING
+    large = fit.data.n >= _WORTH_TABULATING
     found = [_frequencies(fit)] if large else []
-    found += [_variance(fit)] if scatter and scatter.ratio < 1 else []
-    found += [*_order(fit), *([_size_cap(fit)] if large else [])]
-    return [outcome.check for outcome in found if outcome.p_value < _STRICTEST]
+    found += _variance(fit) if (scatter := dispersion(fit)) and scatter.ratio < 1 else []
+    found += [*_recorded(fit), *_order(fit), *([_size_cap(fit)] if large else [])]
+    strictest = _STRICTEST if fit.data.events is None else FALSE_ALARMS / 6
+    return [outcome.check for outcome in found if outcome.p_value < strictest]
 
 
 def _frequencies(fit: Fit) -> Outcome:
@@ -62,7 +63,28 @@ def _frequencies(fit: Fit) -> Outcome:
     )
 
 
-def _variance(fit: Fit) -> Outcome:
+def _recorded(fit: Fit) -> Iterator[Outcome]:
+    if fit.data.events is None:
+        return
+    if (found := recorded.flaw(fit)) is None:
+        yield Outcome("recorded events", "Too few rows have a recorded number of events.", "skipped")
+        return
+    yield Outcome(
+        "recorded events",
+        "The recorded numbers of events follow the fit, and the sizes show no clear link to them.",
+        p_value=found.p_value,
+        if_failed=f"The recorded numbers of events contradict the model: {found.what}. A rate that varies "
+        "(see rate=), sizes that differ between rows, or counts that were kept only for some kinds of total "
+        "can each do that.",
+    )
+
+
+def _variance(fit: Fit) -> list[Outcome]:
+    """Amounts have no least size, and so no least variance."""
+    return [] if fit.settings.real else [_least_variance(fit)]
+
+
+def _least_variance(fit: Fit) -> Outcome:
     """No compound Poisson law scatters less than the Poisson law with its mean, so that one is the test."""
     if fit.data.censored[fit.data.informative].any():
         return Outcome("variance", "Censored totals have no known variance.", "skipped")
@@ -140,7 +162,7 @@ def _serial(found: order.Pattern, row: str) -> tuple[str, str]:
 
 
 def _remedy(fit: Fit, dated: bool) -> str:
-    if fit.bins.signed:
+    if fit.sizes.signed:
         return "Fit shorter stretches apart, or write a model with bdd.CompoundPoisson."
     if fit.predictor.varies:
         return "Add a term for it to rate=, such as a trend, a cycle or a column that explains it."
@@ -150,13 +172,14 @@ def _remedy(fit: Fit, dated: bool) -> str:
 
 
 def _size_cap(fit: Fit) -> Outcome:
-    sizes, totals = fit.bins, fit.data.totals[fit.data.informative]
-    if totals.max() <= sizes.last[-1] and totals.min() >= min(sizes.first[0], 0):
+    sizes, totals = fit.sizes, fit.data.totals[fit.data.informative]
+    if totals.max() <= sizes.largest and (totals.min() >= 0 or totals.min() >= fit.bins.first[0]):
         if hidden := hidden_events(fit):
             return Outcome(
                 "size cap",
                 f"Censoring hides whether the sizes reach far enough: about {wording.chance(hidden.share)} "
-                f"of events could be of any size from {hidden.limit:,} on. Only exact totals would tell.",
+                f"of events could be of any size from {wording.amount(hidden.limit)} on. Only exact "
+                "totals would tell.",
                 "caution",
             )
         return Outcome("size cap", "The sizes reach as far as the totals do.")
@@ -174,13 +197,18 @@ def _size_cap(fit: Fit) -> Outcome:
 def _zeros(fit: Fit) -> Outcome:
     if not fit.data.totals[fit.data.informative].any():
         return Outcome("zeros", "Every total is zero, so the data say nothing about the sizes.", "caution")
-    if len(fit.bins) == 1:
+    if fit.sizes.share.shape[1] == 1:
         return Outcome("zeros", "The fit has only one size, so there are none to tell apart.", "skipped")
     quiet = expected_quiet(fit)
     if quiet >= _FEW_ZEROS:
         return Outcome(
             "zeros", f"About {quiet:,.0f} observations hold no event, which sets rate and size apart."
         )
+    if fit.data.counted >= _FEW_ZEROS:
+        finding = (
+            f"{fit.data.counted:,} observations have their events counted, which sets rate and size apart."
+        )
+        return Outcome("zeros", finding)
     return Outcome(
         "zeros",
         f"Fewer than {_FEW_ZEROS} observations are expected to hold no event, so many small jumps and a few "

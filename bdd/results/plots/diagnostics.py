@@ -41,7 +41,7 @@ def draw_rootogram(ax: Any, fit: Fit, prob: float) -> Axes:
     ax.set_yticks(sorted({round(float(f"{top * share**2:.1g}")) for share in np.linspace(0, 0.95, 6)}))
     ax.yaxis.set_major_formatter("{x:,.0f}")
     named_ticks(ax, table.labels)
-    uneven = ", in classes of unequal width" if (np.diff(table.cuts) > 1).any() else ""
+    uneven = ", in classes of unequal width" if (np.diff(table.cuts) != 1).any() else ""
     return finish(ax, titled("total", fit.labels) + uneven, "observations (square-root scale)")
 
 

@@ -31,7 +31,7 @@ def draw_rates(ax: Any, fit: Fit, kind: str, prob: float, truth: Any, estimates:
     """`kind` is "nu" or "jump_prob"."""
     sizes, labels, shares = fit.bins, fit.labels, kind == "jump_prob"
     estimates = chosen_estimates(fit, estimates)[0]
-    known = None if truth is None else _truth(truth, sizes)
+    known = None if truth is None else known_rates(truth, sizes)
     ax = checked_axes(ax)
     draws = fit.draws.flat(kind)
     lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
@@ -108,7 +108,7 @@ def _size_axes(ax: Axes, sizes: Sizes, largest: float, ylabel: str, labels: Labe
     return finish(ax, titled("jump size", labels), ylabel)
 
 
-def _truth(truth: Any, sizes: Sizes) -> tuple[Floats, Floats]:
+def known_rates(truth: Any, sizes: Sizes) -> tuple[Floats, Floats]:
     """Sizes and their rates, from a mapping, or from a list laid out as `bdd.simulate` takes it."""
     if isinstance(truth, Mapping):
         return column("the sizes in truth", list(truth)).values, column("truth", list(truth.values())).values

@@ -13,11 +13,23 @@ import numpy as np
 _SAMPLED_ROWS = 20_000
 _LONGEST_BLOCK = 1_000
 _HOPELESS = -8
-_CENT = 0.01
+_FINEST = 1e-6  # relative to an amount; sums are not trusted to agree by chance less often than that
 
 
 def _sorted_sample(amounts: np.ndarray) -> np.ndarray:
     return np.sort(np.abs(amounts[:: 1 + len(amounts) // _SAMPLED_ROWS]), axis=0)
+
+
+def _unit(column: np.ndarray) -> float:
+    """The step between sorted values: a common divisor, with as many decimals as they have."""
+    if not (column % 1).any() and column[-1] <= 2**53:
+        return max(np.gcd.reduce(column.astype(np.int64)), 1)
+    finest = _FINEST * float(np.median(column[column > 0]))
+    for decimals in range(1, max(int(-math.log10(finest)), 2) + 1):
+        scaled = column * 10.0**decimals
+        if scaled[-1] < 2**45 and np.allclose(scaled, np.rint(scaled), rtol=1e-12, atol=0):
+            return np.gcd.reduce(np.rint(scaled).astype(np.int64)) / 10.0**decimals
+    return finest
 
 
 class Ledger:
@@ -57,12 +69,7 @@ class Ledger:
     @cached_property
     def _units(self) -> list[float]:
         """The step between the values that each column can take."""
-        return [
-            _CENT
-            if (column % 1).any() or column[-1] > 2**53
-            else max(np.gcd.reduce(column.astype(np.int64)), 1)
-            for column in self._sorted.T
-        ]
+        return list(map(_unit, self._sorted.T))
 
     @cached_property
     def _nonzero_before(self) -> np.ndarray:
@@ -99,7 +106,7 @@ class Ledger:
         passed = rows.searchsorted(edges)
         own = self.value[rows]
         level = self.before[edges] - np.append(0, np.cumsum(own))[passed]
-        slack = self.rounding + (1e-3 * np.abs(own) if printed and _CENT in self._units else 0)
+        slack = self.rounding + (1e-3 * np.abs(own) if printed and (self._sorted % 1).any() else 0)
         here = edges.searchsorted(rows)
         order = np.argsort(level, kind="stable")
         start = order[np.minimum(level[order].searchsorted(level[here] - own - slack), len(order) - 1)]
