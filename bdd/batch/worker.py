@@ -87,7 +87,12 @@ def _fit_series(
         # The many quantities of a varying rate hardly ever all pass sooner.
         first_look = FEWEST_DRAWS * (2 if predictor.varies else 1)
         fit = infer(
-            data, settings, {"predictor": predictor}, thrifty=True, threads=False, first_look=first_look
+            data,
+            settings,
+            {"predictor": predictor},
+            thrifty=predictor.varies,
+            threads=False,
+            first_look=first_look,
         )
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
