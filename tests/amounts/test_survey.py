@@ -56,3 +56,10 @@ def test_any_totals_lie_within_their_basis(totals):
     assert basis.knots[0] >= 0
     assert basis.triangles >= 3
     assert all(basis.knots[0] < total < basis.knots[-1] for total in positive)
+
+
+def test_recorded_events_can_be_smaller_than_the_rounding():
+    data = observe([0, 3, 4, 7, 1], real=True, events=[0, 50, 2, 3, 1])
+    basis = survey(cells_of(data, by_row=False)).basis
+    assert basis.step == 0
+    assert basis.knots[1] < 3 / 50

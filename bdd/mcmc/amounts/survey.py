@@ -66,8 +66,10 @@ def survey(cells: Cells) -> Survey:
     singles = weight @ np.where(events > 0, events == 1, count * np.exp(-rate * exposure))
     values, recurrence = _distinct(totals[~censored], weight[~censored])
     step = _step(values)
+    if (events * step > totals * (1 + ROUNDING))[~censored].any():
+        step = 0.0  # the totals were rounded, and not the sizes
     edge = values[0] if singles >= _FEW and len(values) else None
-    ends = min(totals.min() / REACH, mean_size / REACH**2), totals.max() * REACH
+    ends = min((totals / np.maximum(events, 1)).min() / REACH, mean_size / REACH**2), totals.max() * REACH
     knots, at = _knots(ends, edge, step, np.log(totals / count), weight, count)
     basis = Basis(knots, _atoms(values, recurrence, step), step, mean_size, at)
     return Survey(basis, rate, rate_is_seen, (totals / count, weight))
