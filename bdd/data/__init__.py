@@ -1,1 +1,1 @@
-"""Observations: checked input, files and the bundled tables."""
+"""Observations: checked input, what its tables and dates mean, and the bundled tables."""

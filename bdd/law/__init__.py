@@ -1,1 +1,1 @@
-"""The compound Poisson law: mass function, simulation, NumPyro distribution and SymPy forms."""
+"""The compound Poisson law: mass function, simulation and NumPyro distribution."""

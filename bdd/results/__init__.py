@@ -1,1 +1,1 @@
-"""What a fit returns: the posterior, its checks, forecasts, pictures, report and files."""
+"""The record of a fit, and what follows from it: summaries, checks, forecasts, pictures and files."""
