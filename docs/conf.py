@@ -3,7 +3,6 @@
 The source folder is the root of the repository, so a link that works on a git host works here too.
 """
 
-import re
 from pathlib import Path
 
 from sphinx.application import Sphinx
@@ -11,7 +10,7 @@ from sphinx.application import Sphinx
 from bdd import __version__
 
 project, release, html_title = "bdd", __version__, f"bdd {__version__}"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/api/*.rst", "notebooks/*.ipynb"]
 
@@ -26,8 +25,7 @@ default_role = "py:obj"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
-napoleon_google_docstring = napoleon_use_rtype = False
-napoleon_use_ivar = True
+numpydoc_show_class_members = numpydoc_class_members_toctree = False
 toc_object_entries_show_parents = "hide"
 
 SIDEBAR = {
@@ -47,9 +45,9 @@ def add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
-def name_shapes(app: Sphinx, what: str, name: str, member: object, options: object, lines: list[str]) -> None:
-    """The docstrings give an array's bare shape as its type, which would come out in double brackets."""
-    lines[:] = [re.sub(r"^([\w, ]+) : \(", r"\1 : array (", line) for line in lines]
+def skip_fields(app: Sphinx, what: str, name: str, member: object, *rest: object) -> bool | None:
+    """The fields of a named tuple have only Python's own docstring."""
+    return str(member.__doc__).startswith("Alias for field") or None
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:
@@ -59,5 +57,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_sidebar)
-    app.connect("autodoc-process-docstring", name_shapes, priority=400)
+    app.connect("autodoc-skip-member", skip_fields)
     app.connect("build-finished", add_index)

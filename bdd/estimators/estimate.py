@@ -48,6 +48,7 @@ class Estimate(ABC):
 
     @property
     def converged(self) -> bool:
+        """Whether `status` is `Status.OK`."""
         return self.status is Status.OK
 
     @abstractmethod

@@ -113,6 +113,7 @@ class CompoundPoisson(Distribution):
 
     @constraints.dependent_property(is_discrete=True, event_dim=0)
     def support(self) -> constraints.Constraint:
+        """The whole numbers, with the negative ones if `min_jump` is negative."""
         if self.min_jump > 0:
             return constraints.nonnegative_integer
         return Integers()
@@ -132,6 +133,7 @@ class CompoundPoisson(Distribution):
 
     @validate_sample
     def log_prob(self, value: Any) -> Array:
+        """`bdd.log_pmf`, with its derivatives and limits."""
         with standard_errstate():
             return jnp.asarray(log_pmf(value, self.nu, self.exposure, min_jump=self.min_jump))
 
