@@ -64,9 +64,11 @@ class Posterior:
         """The draws for ArviZ: an ``InferenceData`` under ArviZ 0, a ``DataTree`` under ArviZ 1.
 
         ``idata.posterior`` holds ``nu`` and ``jump_prob`` (chain, draw, jump), ``rate`` and the prior's
-        hyperparameters, of which ``"auto"`` has none. Where sizes are pooled, ``jump`` is a bin's first size
-        and ``jump_last`` its last. Continuous sizes have ``rate``, ``mean_size``, ``size_quantile`` (level),
-        ``roughness``, and as ``jump_prob`` the share of each component of their density.
+        hyperparameters, of which ``"auto"`` has none. Where sizes are pooled, ``jump`` is a bin's first size,
+        ``jump_last`` its last and ``jump_mean`` its mean.
+
+        Continuous sizes have ``rate``, ``mean_size``, ``size_quantile`` (level), ``roughness``, and as
+        ``jump_prob`` the share of each component of their density.
         """
         return inference_data.container(self._loaded or inference_data.groups(self._fit))
 
@@ -132,6 +134,12 @@ class Posterior:
 
         The groups are ``posterior_predictive``, ``prior``, ``log_prior`` and ``log_likelihood``. They are the
         same at every call. For a frequency table, ``observed_data`` gets a row for each observation.
+
+        It holds two numbers for each draw and observation, and is refused beyond a gigabyte of each. Where
+        all censoring is at one limit, the replicas are censored there too, as their attribute ``censoring``
+        says. ``log_prior`` is the density of the logarithm of each positive quantity, with a variable for
+        each level of the prior. Under ``"auto"`` it has one, which scales all three priors at fixed weights,
+        and ``prior`` draws from each equally often.
         """
         return add_predictions(self._fit, self.idata)
 
@@ -275,7 +283,7 @@ class Posterior:
         prob
             The probability of the intervals.
         exposure
-            Of the forecast; by default that of an average observation.
+            Of the forecast; by default that of a usual period.
         sensitivity
             Whether to refit under the other priors, which takes most of the time.
         progressbar
@@ -293,7 +301,12 @@ class Posterior:
         sensitivity: bool = True,
         progressbar: bool = True,
     ) -> dict[str, Path]:
-        """Write each table of `report` to a CSV file in `folder`. Returns the paths by table name."""
+        """Write each table of `report` to a CSV file in `folder`. Returns the paths by table name.
+
+        The files are UTF-8 with a byte-order mark. They are ``summary``, a table of the sizes (``jump_prob``
+        for whole ones), ``estimates``, ``forecast``, ``checks`` and ``about``; with a formula also
+        ``effects`` and ``rate``; and with `sensitivity` also ``prior_loo`` and ``prior_intervals``.
+        """
         return write_tables(self._fit, folder, probability(prob), exposure, sensitivity, progressbar)
 
     @standard_errstate()

@@ -81,7 +81,8 @@ def fit_many(
     by
         The column, or list of columns, that tells series apart. Index levels count as columns.
     total
-        The column of totals, or for a wide table the list of its period columns.
+        The column of totals, or for a wide table the list of its period columns. An exposure then holds for
+        the whole row.
     exposure, frequency, censored
         Column names. Columns of these names are used unasked.
     layout
@@ -134,6 +135,11 @@ def fit_many(
     ------
     concurrent.futures.BrokenExecutor
         If the executor is lost in mid-run. As after Ctrl-C, the series that were finished are in `out`.
+
+    Notes
+    -----
+    Series with like totals go into the same batch of up to 32, and share a few padded shapes. A worker hands
+    in a slow batch early, after the first series that ends past five seconds.
 
     Examples
     --------

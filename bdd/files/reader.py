@@ -65,13 +65,15 @@ def read(
         The column of totals. By default the one called total, or the only one with numbers.
         A class such as ``7+`` is read as censored.
     exposure, frequency, censored
-        These columns. By default those with these names, if there are any.
+        These columns. By default those with these names, if there are any. A column called frequency or freq
+        is taken only if it is whole, lists no class twice, and is no rate such as claims / exposure.
     events
         The column with the recorded number of events behind each total, blank where that is unknown. It is
         never taken unasked. The result has it as ``events``, and hands it to a fit.
     by
         The column or columns that tell series apart. A cell that is blank or no number is then kept as
-        NaN, so that it stops only its own series.
+        NaN, so that it stops only its own series. Names are text, with leading zeros intact, and those that
+        differ only in their spaces are one series. Beyond two million rows they are categorical.
     ignore
         Columns to leave out, whatever they are called.
     wide
@@ -93,20 +95,22 @@ def read(
     cumulative
         The column of a running total, in place of `total`. Its steps become the totals, and those of `time`
         the exposures. `start` is then the time at which it was zero; by default, counting starts from the
-        first row.
+        first row. Rows are sorted by time, and dates without a zone count as UTC.
     unit
         For the dates of a running total, one unit of exposure, such as ``"1h"`` or ``"MS"`` for months. By
         default one day.
     dayfirst
-        Whether 01/02/2024 is in February.
+        Whether 01/02/2024 is in February. By default a date such as 14/02/2024 decides.
     sheet
-        The sheet of a workbook.
+        The sheet of a workbook. By default the only visible one with the columns sought, or with numbers.
     header
         The line that holds the column names, or 0 if there is none.
     footer
         How many closing rows to leave out. 0 keeps even rows that look like sums.
     sep, decimal, encoding
-        The separator, the decimal mark and the text encoding.
+        The separator, the decimal mark and the text encoding. By default the separator is found among tab,
+        ``;``, ``,``, ``|`` and spaces, and the file's other numbers decide the mark. If they cannot, it is a
+        point in a comma-separated file, and is asked for in any other.
 
     Returns
     -------
@@ -124,6 +128,13 @@ def read(
     ------
     InputError
         If the file cannot be read, or can be read in more than one way.
+
+    Notes
+    -----
+    Empty rows are skipped with a note. In a file of one column they may be empty cells, and ``blank="zero"``
+    reads them so. A sum is sure at odds of about 65,000 to 1, and doubted from 1,000 to 1; a row with a date
+    or number of its own is at most doubted. Millions of distinct numbers with thousands separators or
+    currency signs are slow, as they are converted one by one.
 
     Examples
     --------
