@@ -45,6 +45,8 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.rate_speed
 	$(BIN)/python -m benchmarks.many
+	$(BIN)/python -m benchmarks.amounts speed
+	$(BIN)/python -m benchmarks.rivals
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.periods
 	$(BIN)/python -m benchmarks.estimators_speed
@@ -54,6 +56,8 @@ validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.rate_calibration
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.amounts
+	$(BIN)/python -m benchmarks.amounts_calibration
 	$(BIN)/python -m benchmarks.priors
 	$(BIN)/python -m benchmarks.doubts
 	$(BIN)/python -m benchmarks.estimators_noise

@@ -1,10 +1,11 @@
-"""Continuous sizes against the truth and a Tweedie fit: ``python -m benchmarks.amounts [study ...]``.
+"""Continuous sizes against the truth and a Tweedie fit: ``python -m benchmarks.amounts [study]``.
 
-The studies are ``error``, ``recorded``, ``laws`` and ``held_out``.
+The studies are ``error``, ``recorded``, ``laws`` and ``held_out``; ``speed`` runs only when it is named.
 """
 
 from __future__ import annotations
 
+import resource
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from bdd.law.tables import Floats
 from bdd.mcmc.sampling import Draws
 from bdd.posterior import record_of
 from bdd.results.budget import spaced
-from benchmarks.common import quiet_fit, real, show
+from benchmarks.common import quiet_fit, real, show, timed
 from benchmarks.tweedie import Tweedie
 
 SETS, ROWS, RATE = 20, 1000, 1.5
@@ -64,8 +65,10 @@ def case(
     sizes = (
         np.array(" ".join(table["sizes"].dropna().astype(str)).split(), float) if "sizes" in table else None
     )
-    options = {"rate": rate, "data": table.drop(columns=["total", "sizes"], errors="ignore")} if rate else {}
-    options |= {"events": table["n_events"].to_numpy()} if counted else {}
+    options: dict[str, Any] = (
+        {"rate": rate, "data": table.drop(columns=["total", "sizes"], errors="ignore")} if rate else {}
+    )
+    options |= {"events": table["n_events"].to_numpy(), "chains": 2, "draws": 300} if counted else {}
     exposure = table["exposure"].to_numpy() if "exposure" in table else np.ones(len(totals))
     yield Case(
         name, totals, exposure, sizes, table["n_events"].sum() if "n_events" in table else np.nan, options
@@ -102,7 +105,8 @@ def error() -> None:
         totals = np.append(
             np.geomspace(0.02, 40, 200), 2 * mean + np.sqrt(6 * mean) * np.linspace(-6, 12, 300)
         )
-        totals, ones = totals[totals > 0.01], np.ones(np.sum(totals > 0.01))
+        totals = totals[totals > 0.01]
+        ones = np.ones(len(totals))
         tail = exact.reaching(totals, ones)
         depth = np.minimum(tail, 1 - tail + 1e-16)
         for name, or_more, wanted in (
@@ -117,20 +121,21 @@ def error() -> None:
     show("The largest error of the logarithm, out to totals of these tail probabilities", rows)
 
 
-def recorded() -> None:
+def recorded(*words: str) -> None:
+    """Of the sets whose names hold one of `words`, or of all."""
+    rows = []
     for found in (
         *case("Danish fire, daily", "danish_fire_daily"),
         *case("Danish fire, weekly", "danish_fire_daily", days=7),
         *case("French motor", "french_motor_policies"),
         *case("CDNOW dollars", "cdnow_dollars_daily"),
-        *case("CDNOW dollars, rate='auto'", "cdnow_dollars_daily", rate="auto"),
+        *case("CDNOW dollars, rate='trend(date)'", "cdnow_dollars_daily", rate="trend(date)"),
         *case("Graz rain", "graz_rain_weekly"),
-        *case("Graz rain, rate='auto'", "graz_rain_weekly", rate="auto"),
-        *case("invoices, by country and weekday", "retail_invoices_daily", rate="country + weekday"),
+        *case("invoices, rate='country'", "retail_invoices_daily", rate="country"),
         *case("Fort Collins rain", "fort_collins_rain_daily"),
         *case("Swedish cells, with events", "swedish_motor_cells", counted=True),
     ):
-        if _ONLY and not any(word in found.name for word in _ONLY):
+        if words and not any(word in found.name for word in words):
             continue
         draws, sizes = draws_of(found.totals, found.exposure, **found.options), found.sizes
         low, high = np.quantile(draws.flat("rate"), [0.025, 0.975])
@@ -146,7 +151,8 @@ def recorded() -> None:
             "recorded mean": found.totals.sum() / found.events,
             "converged": f"{draws.converged}, {len(draws):,} draws",
         }
-        show("Kolmogorov distance from the recorded sizes, and the 95% interval of the rate", [row])
+        rows.append(row)
+    show("Kolmogorov distance from the recorded sizes, and the 95% interval of the rate", rows)
 
 
 def laws() -> None:
@@ -195,7 +201,7 @@ def _scores(found: Case) -> dict[str, Any]:
     ours = np.subtract(*(np.exp(predicted(end, True, ahead[positive])) for end in ends))
     theirs = np.subtract(*(rival.reaching(end, ahead[positive]) for end in ends))
     classed[positive] = np.log(ours) - np.log(np.maximum(theirs, 1e-300))
-    grid, usual = np.geomspace(*np.quantile(later[positive], [0.01, 1]) * [1, 2], 600), np.ones(600)
+    grid, usual = np.geomspace(np.quantile(later[positive], 0.01), 2 * later.max(), 600), np.ones(600)
     tails = np.exp(predicted(grid, True, usual)), rival.reaching(grid, usual)
     full = later[np.abs(ahead - 1) < 0.01]
     limits = [grid[np.argmax(tail < 0.01)] for tail in tails]
@@ -210,9 +216,30 @@ def _scores(found: Case) -> dict[str, Any]:
     }
 
 
-STUDIES = {study.__name__: study for study in (error, recorded, laws, held_out)}
-_ONLY = [word for word in sys.argv[1:] if word not in STUDIES]  # words that pick among the recorded sets
+def speed() -> None:
+    rng, rows = np.random.default_rng(0), []
+    cases = [*case("Danish fire, daily", "danish_fire_daily"), *case("French motor", "french_motor_policies")]
+    cases += [
+        Case(f"{n:,} Gamma totals", simulated(LAWS["Gamma(2, 1)"], n, rng), np.ones(n))
+        for n in (2000, 20_000)
+    ]
+    for found in cases:
+        draws_of(found.totals, found.exposure, chains=1, draws=1, tune=0)  # compiles
+        draws, seconds = timed(draws_of, found.totals, found.exposure)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        rows.append(
+            {"totals": found.name, "seconds": seconds, "converged": draws.converged, "GB so far": peak}
+        )
+    show("Time to converge, after compilation", rows)
+
+
+STUDIES: dict[str, Callable[..., None]] = {
+    "error": error,
+    "recorded": recorded,
+    "laws": laws,
+    "held_out": held_out,
+}
 
 if __name__ == "__main__":
-    for name in [word for word in sys.argv[1:] if word in STUDIES] or STUDIES:
-        STUDIES[name]()
+    for name in sys.argv[1:2] or STUDIES:
+        (STUDIES | {"speed": speed})[name](*sys.argv[2:])
