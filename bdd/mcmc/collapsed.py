@@ -10,11 +10,13 @@ from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
 from bdd.mcmc.bend import bend
 from bdd.mcmc.chain import Record, State, Team, record_draws
+from bdd.mcmc.exposures import Tabled
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import Laws, empty_laws
 from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
+from bdd.mcmc.varying.table import CRAMPED
 from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
 from bdd.native.loops import one_kernel, resident
 from bdd.priors.base import CurvedPrior, Prior
@@ -62,11 +64,11 @@ class Collapsed:
         self.data, self.sizes, self.prior = data, sizes, prior
         self._warm_up = WarmUp(data, sizes)
         self.default_tune = self._warm_up.default
-        self._lay_out(first_reach(sizes))
+        self._lay_out(first_reach(sizes), table=True)
 
-    def _lay_out(self, reach: int) -> None:
+    def _lay_out(self, reach: int, table: bool) -> None:
         self.reach = reach
-        self.problem = build_problem(self.data, self.sizes, reach)
+        self.problem = build_problem(self.data, self.sizes, reach, table)
         self.on_device = resident(self.problem)
         self.cost = sweep_cost(self.problem)
 
@@ -74,9 +76,14 @@ class Collapsed:
         return self._warm_up.stages(sweeps)
 
     def adapt(self, stage: int, records: Record) -> None:
-        reach = longer_reach(self.reach, records["stats"].get("truncation_error", np.zeros(1)).mean())
-        if reach > self.reach:
-            self._lay_out(reach)
+        errors = records["stats"].get("truncation_error", np.zeros(1))
+        table = isinstance(self.problem.cells, Tabled)
+        if table and not (errors < CRAMPED).all():
+            # Some total is beyond the table's range. That counts once the chains follow the full likelihood.
+            if self._warm_up.power(stage - 1) == 1:
+                self._lay_out(self.reach, table=False)
+        elif (reach := longer_reach(self.reach, errors.mean())) > self.reach:
+            self._lay_out(reach, table)
         power = self._warm_up.power(stage)
         self.tuning = resident(tune(self.problem, self.on_device, self.prior, records, power))
 

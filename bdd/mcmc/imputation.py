@@ -7,8 +7,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bdd.mcmc.exposures import Tabled, draw_tabled
 from bdd.mcmc.likelihood import Laws, each_cell, each_group, log_probability, unobserved
-from bdd.mcmc.problem import Problem
+from bdd.mcmc.problem import Cells, Problem
 from bdd.mcmc.recorded import draw_recorded
 from bdd.mcmc.recursion import Law, Side, flow, tail_bound
 from bdd.native.loops import add, at, put, when
@@ -26,8 +27,32 @@ class Imputation(NamedTuple):
 
 def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, Imputation]:
     """Draw the jump counts, summed over all observations."""
-    cells = problem.cells
 
+    def joined(found: Imputation, rng: Array, counts: Array, lost: Array) -> Imputation:
+        return found._replace(
+            rng=rng,
+            counts=found.counts + counts,
+            possible=found.possible & ~jnp.isnan(lost),
+            truncation=found.truncation + lost,
+        )
+
+    queue = jnp.zeros(len(problem.up.bin))
+    down = None if problem.down is None else queue
+    found = Imputation(rng, jnp.zeros_like(nu), queue, down, jnp.bool_(True), jnp.float64(0))
+    if isinstance(problem.cells, Tabled):
+        rng, table, waiting, counts, lost = draw_tabled(rng, laws.table, laws.waiting, problem.cells, nu)
+        laws, found = laws._replace(table=table, waiting=waiting), joined(found, rng, counts, lost)
+    else:
+        laws, found = _by_recursion(found, laws, problem, problem.cells, nu)
+    if problem.recorded is not None:
+        rng, powers, counts, lost = draw_recorded(found.rng, laws.powers, problem.recorded, problem.up, nu)
+        laws, found = laws._replace(powers=powers), joined(found, rng, counts, lost)
+    return laws, found
+
+
+def _by_recursion(
+    start: Imputation, laws: Laws, problem: Problem, cells: Cells, nu: Array
+) -> tuple[Laws, Imputation]:
     def impute_group(state: Imputation, laws: Laws, group: Array) -> Imputation:
         exposure, top = at(cells.exposure, group), at(cells.top, group)
         sides = [
@@ -36,33 +61,20 @@ def impute(rng: Array, laws: Laws, problem: Problem, nu: Array) -> tuple[Laws, I
             if law and side
         ]
         beyond = sum(tail_bound(*side, nu, exposure, top) for side in sides) if problem.truncated else 0.0
-        state = each_cell(cells, group, lambda cell, s: _enter(s, laws, problem, group, cell, beyond), state)
+        state = each_cell(cells, group, lambda cell, s: _enter(s, laws, cells, group, cell, beyond), state)
         rng, counts, up = _cascade(state.rng, state.counts, state.up, *sides[0], nu, exposure, top)
         down = state.down
         if down is not None:
             rng, counts, down = _cascade(rng, counts, down, *sides[1], nu, exposure, top)
         return state._replace(rng=rng, counts=counts, up=up, down=down)
 
-    waiting = jnp.zeros(len(problem.up.bin))
-    down = None if problem.down is None else waiting
-    start = Imputation(rng, jnp.zeros_like(nu), waiting, down, jnp.bool_(True), jnp.float64(0))
-    laws, found = each_group(laws, problem, cells, nu, impute_group, start)
-    if problem.recorded is None:
-        return laws, found
-    rng, powers, counts, lost = draw_recorded(found.rng, laws.powers, problem.recorded, problem.up, nu)
-    return laws._replace(powers=powers), found._replace(
-        rng=rng,
-        counts=found.counts + counts,
-        possible=found.possible & ~jnp.isnan(lost),
-        truncation=found.truncation + lost,
-    )
+    return each_group(laws, problem, cells, nu, impute_group, start)
 
 
 def _enter(
-    state: Imputation, laws: Laws, problem: Problem, group: Array, cell: Array, beyond: Array | float
+    state: Imputation, laws: Laws, cells: Cells, group: Array, cell: Array, beyond: Array | float
 ) -> Imputation:
     """Queue a cell's observations by their one-sided totals, which are drawn if they were not observed."""
-    cells = problem.cells
     total, weight = at(cells.total, cell), at(cells.weight, cell)
     log_mass = log_probability(laws, cells, group, cell)
     state = state._replace(possible=state.possible & jnp.isfinite(log_mass))
@@ -77,7 +89,7 @@ def _enter(
         rng, state = multinomial(state.rng, weight, values, lambda z: mass(z) * inverse, queue, state)
         return state._replace(rng=rng, truncation=state.truncation + weight * beyond * inverse)
 
-    if problem.down is not None:
+    if state.down is not None:
         return draw_totals(state)
     if cells.censored is None:
         return queue(state, total, weight)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.law.amounts.density import log_count
+from bdd.mcmc.exposures import Tabled, log_tabled
 from bdd.mcmc.problem import Cells, Problem
 from bdd.mcmc.recorded import Powers, empty_recorded, log_recorded
 from bdd.mcmc.recursion import Law, empty_law, near_flows, panjer
+from bdd.mcmc.varying.table import empty_table
 from bdd.native.loops import at, when
 
 T = TypeVar("T")
@@ -23,12 +25,18 @@ class Laws(NamedTuple):
     up: Law
     down: Law | None
     powers: Powers = None  # for recorded numbers of events
+    table: Any = None  # for `Tabled` cells, as is `waiting`
+    waiting: Any = None
 
 
 def empty_laws(problem: Problem) -> Laws:
     down = None if problem.down is None else empty_law(problem.down, plain=True)
     up = empty_law(problem.up, problem.truncated, problem.noise is not None)
-    return Laws(up, down, empty_recorded(problem.recorded, problem.up))
+    laws = Laws(up, down, empty_recorded(problem.recorded, problem.up))
+    if not isinstance(problem.cells, Tabled):
+        return laws
+    table = empty_table(problem.cells.model)
+    return laws._replace(table=table, waiting=jnp.zeros_like(table.joint))
 
 
 def each_group(
@@ -49,10 +57,12 @@ def each_group(
             for law, (side, near, rate) in zip(carry[0][:2], sides, strict=False)
             if law is not None
         )
-        laws = carry[0]._replace(up=up, down=down[0] if down else None)
+        laws = Laws(up, down[0] if down else None)
         return laws, visit(carry[1], laws, group)
 
-    return lax.fori_loop(0, cells.groups, step, (laws, value))
+    # Other work space stays out of the loop, which would pass it on at every step.
+    sided, value = lax.fori_loop(0, cells.groups, step, (Laws(*laws[:2]), value))
+    return laws._replace(up=sided.up, down=sided.down), value
 
 
 def each_cell(cells: Cells, group: Array, visit: Callable[[Array, T], T], value: T) -> T:
@@ -108,16 +118,17 @@ def each_term(
     return each_group(laws, problem, cells, nu, visit, value)
 
 
-def log_likelihood(laws: Laws, problem: Problem, cells: Cells, nu: Array) -> tuple[Laws, Array]:
+def log_likelihood(laws: Laws, problem: Problem, cells: Cells | Tabled, nu: Array) -> tuple[Laws, Array]:
     """Of `cells` and any recorded rows, with the prior of any noise; -inf beyond the range of float64."""
-    laws, value = each_term(
-        laws,
-        problem,
-        cells,
-        nu,
-        lambda so_far, cell, term: so_far + at(cells.weight, cell) * term,
-        -problem.exposure * jnp.sum(nu),
-    )
+    value = -problem.exposure * jnp.sum(nu)
+    if isinstance(cells, Tabled):
+        table, terms = log_tabled(laws.table, cells, nu)
+        laws, value = laws._replace(table=table), value + terms
+    else:
+        weight = cells.weight
+        laws, value = each_term(
+            laws, problem, cells, nu, lambda v, cell, term: v + at(weight, cell) * term, value
+        )
     if problem.recorded is not None:
         powers, sizes = log_recorded(laws.powers, problem.recorded, problem.up, nu)
         laws, value = laws._replace(powers=powers), value + sizes

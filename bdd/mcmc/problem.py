@@ -13,11 +13,15 @@ from jax import Array
 from numpy.typing import NDArray
 
 from bdd.data.observations import Observations
+from bdd.errors import InputError
 from bdd.law.sizes import Sizes
+from bdd.mcmc.exposures import Tabled, table_cost, tabulate
 from bdd.mcmc.recorded import Known, Recorded, build_recorded
 from bdd.mcmc.recursion import BLOCK, Side, side_of
 from bdd.native.loops import bucket, padded
 from bdd.priors.base import Bins
+
+MAX_RECURSION = 50_000_000  # the sum, over distinct exposures, of the largest total at each
 
 
 class Cells(NamedTuple):
@@ -35,8 +39,11 @@ class Cells(NamedTuple):
     @property
     def steps(self) -> int:
         """The cost of one likelihood, in steps of the recursion."""
-        groups = int(self.groups)
-        return int(self.top.sum()) + 6 * groups + 2 * int(self.start[groups])
+        return _steps(self.top[: int(self.groups)], int(self.start[int(self.groups)]))
+
+
+def _steps(top: NDArray[np.int64], cells: int) -> int:
+    return int(top.sum()) + 6 * len(top) + 2 * cells
 
 
 class Noise(NamedTuple):
@@ -60,7 +67,7 @@ class Problem(NamedTuple):
     up: Side
     down: Side | None  # None unless there are negative sizes
     exposure: Any  # summed over all observations
-    cells: Cells
+    cells: Cells | Tabled
     surrogate: Cells | None  # a cheap stand-in for many distinct exposures
     noise: Noise | None = None  # only in the surrogate of a varying rate, whose exact zeros then have cells
     recorded: Recorded | None = None
@@ -68,17 +75,20 @@ class Problem(NamedTuple):
     @property
     def truncated(self) -> bool:
         """Whether some one-sided totals are unobserved, and summed over up to `Cells.top`."""
-        return self.down is not None or self.cells.censored is not None
+        return self.down is not None or self.screen.censored is not None
 
     @property
     def screen(self) -> Cells:
         """The cells on which moves are tried."""
-        return self.cells if self.surrogate is None else self.surrogate
+        cells = self.cells if self.surrogate is None else self.surrogate
+        assert isinstance(cells, Cells)
+        return cells
 
     @property
     def lossy(self) -> bool:
-        """Whether any sum is cut off, and so has an error to report."""
-        return self.truncated or (self.recorded is not None and self.recorded.censored is not None)
+        """Whether a sum may be cut off, as is the table of many exposures, and so has an error to report."""
+        recorded = self.recorded is not None and self.recorded.censored is not None
+        return self.truncated or recorded or self.surrogate is not None
 
 
 def bins_of(sizes: Sizes) -> Bins:
@@ -91,25 +101,54 @@ def bins_of(sizes: Sizes) -> Bins:
     return Bins(*arrays)
 
 
-def build_problem(data: Observations, sizes: Sizes, reach: int = 0) -> Problem:
-    """Lay out a fit. Unobserved one-sided totals may exceed the observed ones of their group by `reach`."""
-    # "Zero or more" says nothing. An exact zero only adds its exposure, unless jumps can cancel.
+def build_problem(data: Observations, sizes: Sizes, reach: int = 0, table: bool = True) -> Problem:
+    """Lay out a fit. Unobserved one-sided totals may exceed the observed ones of their group by `reach`.
+
+    Many exposures get one table in place of a recursion each, if that is quicker and `table` allows it.
+    """
     known, recorded = Known.of(data), build_recorded(data, sizes, reach)
     counted = np.bincount(known.cell, known.weight, len(data.totals))
+    # "Zero or more" says nothing. An exact zero only adds its exposure, unless jumps can cancel.
     weight = (data.frequency - counted) * (data.informative & ~(data.censored & (data.totals == 0)))
     keep = (weight > 0) & ((data.totals != 0) | sizes.signed)
     exposure = data.exposure / data.mean_exposure
     columns = exposure[keep], data.censored[keep], data.totals[keep], weight[keep]
-    cells = _grouped(*columns, sizes.signed, reach)
-    surrogate = None
-    if cells.groups > 3:
-        surrogate = _grouped(*_on_grid(*columns), sizes.signed, reach)
-        surrogate = surrogate if 2 * surrogate.steps < cells.steps else None
-    largest = max(int(cells.top.max()), int(sizes.last[-1]), -int(sizes.first[0]))
+    top = _groups(columns[0], np.abs(columns[2]) + reach * (columns[1] | sizes.signed))[1]
+    steps, highest = _steps(top, int(keep.sum())), int(top.max(initial=0))
+    largest = max(highest, int(sizes.last[-1]), -int(sizes.first[0]))
     length = bucket(max(largest, 0 if recorded is None else int(recorded.top.max())) + 1, 128)
-    down = side_of(sizes, -1, length) if sizes.signed else None
-    up, summed = side_of(sizes, 1, length), np.float64((weight + counted) @ exposure)
-    return Problem(bins_of(sizes), up, down, summed, cells, surrogate, recorded=recorded)
+    bins, up, down = (
+        bins_of(sizes),
+        side_of(sizes, 1, length),
+        side_of(sizes, -1, length) if sizes.signed else None,
+    )
+    surrogate = None
+    if len(top) > 3:
+        surrogate = _grouped(*_on_grid(*columns), sizes.signed, reach)
+        surrogate = surrogate if 2 * surrogate.steps < steps else None
+    cells: Cells | Tabled
+    if table and surrogate is not None and not sizes.signed and table_cost(*columns, up, highest) < steps:
+        cells = tabulate(columns, bins, up, reach)
+    else:
+        _refuse_long_recursions(_groups(columns[0], np.abs(columns[2]))[1])
+        cells = _grouped(*columns, sizes.signed, reach)
+    summed = np.float64((weight + counted) @ exposure)
+    return Problem(bins, up, down, summed, cells, surrogate, recorded=recorded)
+
+
+def _groups(exposure: NDArray[np.float64], needed: NDArray[np.int64]) -> tuple[NDArray[np.int64], ...]:
+    """The first cell at each exposure, and the largest total that is `needed` there."""
+    start = np.flatnonzero(np.diff(exposure, prepend=-1.0))
+    return start, np.maximum.reduceat(needed, start) if len(start) else needed
+
+
+def _refuse_long_recursions(top: NDArray[np.int64]) -> None:
+    if top.sum() > MAX_RECURSION:
+        raise InputError(
+            f"The largest totals at the {len(top):,} distinct exposures sum to {top.sum():,}, and for totals "
+            f"this large or signed the limit is {MAX_RECURSION:,}. Round the exposures to fewer digits, so "
+            "that rows share them."
+        )
 
 
 def _grouped(
@@ -121,9 +160,7 @@ def _grouped(
     reach: int,
 ) -> Cells:
     """Group cells that are sorted by exposure."""
-    start = np.flatnonzero(np.diff(exposure, prepend=-1.0))
-    needed = np.abs(total) + reach * (censored | signed)
-    top = np.maximum.reduceat(needed, start) if len(start) else needed
+    start, top = _groups(exposure, np.abs(total) + reach * (censored | signed))
     room = bucket(len(total) + 1, 1024, factor=8)
     return Cells(
         np.int64(len(start)),

@@ -32,7 +32,6 @@ SIZES = ("whole", "continuous")
 
 MAX_TOTAL = 20_000
 MAX_BINS, MAX_CHAINS = 256, 256
-MAX_RECURSION = 50_000_000  # the sum, over distinct exposures, of the largest total at each
 MAX_STORED = 2**27  # chains * draws * bins
 # So many sizes stay apart, without and with max_jump. Of more, those above POOL_ABOVE are pooled.
 UNPOOLED_BY_DEFAULT, UNPOOLED_ON_REQUEST, POOL_ABOVE = 64, 128, 16
@@ -184,7 +183,6 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
         raise InputError(
             "censored cannot be combined with a negative min_jump. Fit the exact totals, or one sign."
         )
-    _refuse_long_recursions(data)
     low = settings.min_jump or 1
     high = settings.max_jump or max(int(totals.max()), low, 1)
     if low > high:
@@ -214,17 +212,6 @@ def choose_sizes(data: Observations, settings: Settings) -> Sizes:
     if low > 1:
         _refuse_unreachable(totals[~censored], low, high)
     return sizes
-
-
-def _refuse_long_recursions(data: Observations) -> None:
-    """Each distinct exposure takes a recursion up to its largest total, in every sweep."""
-    starts = np.flatnonzero(np.diff(data.exposure, prepend=-1.0))
-    steps = int(np.maximum.reduceat(np.abs(data.totals) * data.informative, starts).sum())
-    if steps > MAX_RECURSION:
-        raise InputError(
-            f"The largest totals at the {len(starts):,} distinct exposures sum to {steps:,}, and the limit "
-            f"is {MAX_RECURSION:,}. Round the exposures to fewer digits, so that rows share them."
-        )
 
 
 def _refuse_unreachable(totals: np.ndarray, low: int, high: int) -> None:

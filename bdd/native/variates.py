@@ -17,17 +17,24 @@ from jax import Array, lax
 from bdd.native.loops import put, when
 
 T = TypeVar("T")
+_STRIDE = 0x9E3779B97F4A7C15
 
 
 def uniform(rng: Array) -> tuple[Array, Array]:
     """Uniform on the open interval (0, 1)."""
-    rng = rng + np.uint64(0x9E3779B97F4A7C15)
+    rng = rng + np.uint64(_STRIDE)
     bits = (rng ^ (rng >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits = bits ^ (bits >> np.uint64(31))
     return rng, (
         lax.convert_element_type(bits >> np.uint64(12), np.int64).astype(np.float64) + 0.5
     ) * 2.0**-52
+
+
+def uniforms(rng: Array, count: int) -> tuple[Array, Array]:
+    """What `count` calls of `uniform` would give, computed side by side."""
+    offsets = np.arange(count + 1, dtype=np.uint64) * np.uint64(_STRIDE)
+    return rng + offsets[-1], uniform(rng + offsets[:-1])[1]
 
 
 def integer(rng: Array, count: Array | int) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from bdd.law.sizes import Sizes
 from bdd.mcmc import collapsed, diophantine, metropolis
 from bdd.mcmc.bend import bend
 from bdd.mcmc.chain import State, Team
+from bdd.mcmc.exposures import tabulate
 from bdd.mcmc.likelihood import empty_laws
 from bdd.mcmc.problem import build_problem
 from bdd.mcmc.tuning import tune
@@ -213,6 +214,17 @@ def test_the_exact_step_corrects_even_a_bad_surrogate():
     def lay_out(data, sizes, reach):
         problem = build_problem(data, sizes, reach)
         return problem._replace(surrogate=problem.cells._replace(weight=problem.cells.weight * 0.7))
+
+    assert z_of_sweep(Sparse(), lay_out=lay_out) < LIMIT
+
+
+def test_exposures_from_the_table():
+    def lay_out(data, sizes, reach):
+        problem, some = build_problem(data, sizes, reach), data.totals > 0
+        columns = data.exposure[some], data.censored[some], data.totals[some], data.frequency[some] * 1.0
+        return problem._replace(
+            cells=tabulate(columns, problem.bins, problem.up, 40), surrogate=problem.cells
+        )
 
     assert z_of_sweep(Sparse(), lay_out=lay_out) < LIMIT
 

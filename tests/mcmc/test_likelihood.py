@@ -11,9 +11,12 @@ from scipy import stats
 from bdd.data.observations import observe
 from bdd.law.draws import log_probability, mass_table
 from bdd.law.sizes import Sizes
+from bdd.mcmc.exposures import Tabled
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import empty_laws, log_likelihood
 from bdd.mcmc.problem import build_problem
+from bdd.mcmc.sampling import sample
+from bdd.mcmc.settings import settle
 from bdd.native.loops import double_precision, one_kernel, padded
 
 pytestmark = pytest.mark.xla
@@ -116,6 +119,42 @@ def test_the_truncation_bound_holds(signed, reach):
     value, _, _, bound = evaluate(data, sizes, nu, reach)
     assert -1e-12 <= reference(data, sizes, nu) - value <= bound + 1e-12
     assert reach < 60 or bound < 1e-12
+
+
+def many_exposures(rows, nu, censor=np.inf):
+    rng, sizes = np.random.default_rng(0), Sizes.up_to(len(nu))
+    exposure = np.append(rng.lognormal(sigma=0.7, size=rows).clip(max=3), np.ones(rows // 10))
+    totals = rng.poisson(np.outer(exposure, nu)) @ sizes.jumps
+    return observe(np.minimum(totals, censor), exposure, censored=totals >= censor), sizes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("censor", [np.inf, 12])
+def test_the_table_gives_the_likelihood_and_the_mean_jumps_at_many_exposures(censor):
+    nu = np.array([1, 0.2, 0.5])
+    data, sizes = many_exposures(20_000, nu, censor)
+    assert isinstance(build_problem(data, sizes, 60).cells, Tabled)
+    tried = nu * [1.3, 0.5, 0.9]
+    value, _, counts, bound = evaluate(data, sizes, tried, 60)
+    assert value == pytest.approx(reference(data, sizes, tried), abs=1e-6)
+    assert bound < 1e-6
+    # The score in log nu is the mean number of jumps, less the number that the exposure leads one to expect.
+    ends = [[reference(data, sizes, tried * np.exp(h * unit)) for unit in np.eye(3)] for h in (1e-5, -1e-5)]
+    expected = np.subtract(*ends) / 2e-5 + tried * data.total_exposure
+    assert np.all(np.abs(counts - expected) < 4 * np.sqrt(expected))
+    assert censor < np.inf or counts @ sizes.jumps == data.totals @ data.frequency
+
+
+@pytest.mark.slow
+def test_a_total_beyond_the_range_of_the_table_gets_the_recursion():
+    exposure = np.linspace(0.5, 1.5, 900)
+    totals = np.random.default_rng(0).poisson(3 * exposure) + 1
+    totals[0], exposure[0] = 120, 0.002
+    data = observe(totals, exposure)
+    assert isinstance(build_problem(data, Sizes.up_to(1)).cells, Tabled)
+    rate = sample(data, settle(max_jump=1, draws=100, tune=14, seed=0)).flat("rate")
+    error = np.sqrt(totals.sum() / len(rate)) / exposure.sum()
+    assert rate.mean() == pytest.approx(totals.sum() / exposure.sum(), abs=4 * error + 0.003)
 
 
 def test_the_surrogate_follows_the_exact_likelihood():

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from numpy.typing import NDArray
-from scipy import sparse
 
 from bdd.data.observations import Observations
 from bdd.mcmc.diagnostics import Floats
@@ -122,7 +122,7 @@ class Rows(NamedTuple):
 class Distinct:
     """The informative rows in the order of `Rows`, those with equal data and design counted as one."""
 
-    matrix: sparse.csr_array
+    matrix: scipy.sparse.csr_array
     total: NDArray[np.int64]
     censored: NDArray[np.bool_]
     exposure: Floats
@@ -135,7 +135,7 @@ class Distinct:
             np.ones(len(data.row_cell)) if data.row_frequency is None else data.row_frequency.astype(float)
         )
         kept = np.flatnonzero((frequency > 0) & (data.exposure[data.row_cell] > 0))
-        matrix, cell = sparse.csr_array(matrix, dtype=float, copy=True), data.row_cell[kept]
+        matrix, cell = scipy.sparse.csr_array(matrix, dtype=float, copy=True), data.row_cell[kept]
         matrix.sum_duplicates()
         rank = np.where(
             data.censored & (data.totals > 0), 2 * data.totals.max() + 1 - data.totals, data.totals
@@ -188,7 +188,7 @@ class Distinct:
         return Rows(np.int64(count), matrix, *columns, outcomes)
 
 
-def _fingerprints(matrix: sparse.csr_array) -> Floats:
+def _fingerprints(matrix: scipy.sparse.csr_array) -> Floats:
     """Two numbers for each row, which rows share only if they are equal up to rounding."""
     size = np.bincount(matrix.indices, np.abs(matrix.data), matrix.shape[1])
     return matrix @ (np.random.default_rng(0).random((2, len(size))) / np.where(size > 0, size, 1)).T
