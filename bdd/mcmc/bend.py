@@ -17,8 +17,6 @@ from bdd.native.loops import choose, put
 from bdd.native.variates import accepts, logistic, uniform
 from bdd.priors.base import CurvedPrior, Hyper
 
-_STEPS = 16
-
 
 def bend(
     rng: Array, laws: Laws, log_nu: Array, hyper: Hyper, problem: Problem, tuning: Tuning, prior: CurvedPrior
@@ -62,7 +60,9 @@ def bend(
         return rng, laws, choose(accepted, (new_log_nu, new_hyper, proposed), (log_nu, hyper, current))
 
     laws, before = log_likelihood(laws, problem, problem.screen, jnp.exp(log_nu))
-    rng, laws, (*moved, after) = lax.fori_loop(0, _STEPS, step, (rng, laws, (log_nu, hyper, before)))
+    rng, laws, (*moved, after) = lax.fori_loop(
+        0, tuning.bend_steps, step, (rng, laws, (log_nu, hyper, before))
+    )
     rng, laws, accepted = confirm(rng, laws, problem, tuning, log_nu, moved[0], after - before)
     log_nu, hyper = choose(accepted, (moved[0], moved[1]), (log_nu, hyper))
     return rng, laws, log_nu, hyper

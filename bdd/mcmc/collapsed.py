@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
@@ -18,20 +20,34 @@ from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
 from bdd.mcmc.varying.table import CRAMPED
 from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
-from bdd.native.loops import one_kernel, resident
+from bdd.native.loops import one_kernel, resident, when
 from bdd.priors.base import CurvedPrior, Prior
+
+
+def _acceptance_rates(problem: Problem) -> list[str]:
+    return ["acceptance_rate", *["surrogate_acceptance_rate"] * (problem.surrogate is not None)]
 
 
 def sweep(
     state: State, laws: Laws, problem: Problem, tuning: Tuning, prior: Prior
 ) -> tuple[State, Laws, dict[str, Array]]:
     """Move mass between sizes, impute the jumps, and draw the rates given them."""
-    rng, laws, log_nu, stats = move_rates(state.rng, laws, state.log_nu, state.hyper, problem, tuning, prior)
+
+    def move(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        return move_rates(*carry[:3], state.hyper, problem, tuning, prior)
+
+    def update(_: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        return prior.update(carry[0], jumps.counts, problem.exposure, *carry[1:], problem.bins)
+
+    unmoved = state.rng, laws, state.log_nu, dict.fromkeys(_acceptance_rates(problem), jnp.float64(1))
+    rng, laws, log_nu, stats = when(tuning.schedule.length > 0, move, unmoved)
     rng, hyper = prior.refresh(rng, log_nu, state.hyper, problem.bins)
     if isinstance(prior, CurvedPrior):
-        rng, laws, log_nu, hyper = bend(rng, laws, log_nu, hyper, problem, tuning, prior)
+        rng, laws, log_nu, hyper = when(
+            tuning.bend_steps > 0, lambda c: bend(*c, problem, tuning, prior), (rng, laws, log_nu, hyper)
+        )
     laws, jumps = impute(rng, laws, problem, jnp.exp(log_nu))
-    rng, log_nu, hyper = prior.update(jumps.rng, jumps.counts, problem.exposure, log_nu, hyper, problem.bins)
+    rng, log_nu, hyper = lax.fori_loop(0, tuning.updates, update, (jumps.rng, log_nu, hyper))
     stats["events"] = jnp.where(jumps.possible, jnp.sum(jumps.counts), jnp.nan)
     if problem.lossy:
         stats["truncation_error"] = jumps.truncation
@@ -41,9 +57,7 @@ def sweep(
 def _advance(
     team: Team, problem: Problem, tuning: Tuning, draws: Array, thin: Array, prior: Prior
 ) -> tuple[Team, Record]:
-    stats = ["acceptance_rate", "events"]
-    stats += ["surrogate_acceptance_rate"] * (problem.surrogate is not None)
-    stats += ["truncation_error"] * problem.lossy
+    stats = [*_acceptance_rates(problem), "events", *["truncation_error"] * problem.lossy]
     return record_draws(
         lambda state, laws: sweep(state, laws, problem, tuning, prior),
         team,
@@ -86,6 +100,7 @@ class Collapsed:
             self._lay_out(reach, table)
         power = self._warm_up.power(stage)
         self.tuning = resident(tune(self.problem, self.on_device, self.prior, records, power))
+        self.cost = sweep_cost(self.problem, int(self.tuning.schedule.length))
 
     def start(self, state: State) -> State:
         return state

@@ -34,6 +34,8 @@ class Tuning(NamedTuple):
     schedule: Schedule
     power: Any  # of the likelihood: below 1 only in warm-up
     bends: Any  # (coefficients, coefficients) steps for the bend move; None if the prior has no curve
+    bend_steps: Any
+    updates: Any  # of the prior's own, for each imputation
     balance: Any = None  # (bins,) shares of the mean total, if bends are to follow its curvature
 
 

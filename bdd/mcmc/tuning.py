@@ -20,6 +20,12 @@ from bdd.priors.base import CurvedPrior, Prior
 
 _ENTRIES = 2048
 _SPIKED = 0.1  # the Gamma shape below which a prior switches sizes off
+_BEND_STEPS = 16
+# From this shape on, the Gibbs step needs no moves while the totals hide less than the first share of the
+# jumps' information, and all of them at the second.
+_UNSPIKED, _HIDDEN = 0.5, (0.4, 0.8)
+_TRIFLE = 1e5  # nanoseconds for a sweep's moves, below which none is worth saving
+_MOST_UPDATES = 3
 
 
 def tune(
@@ -39,6 +45,16 @@ def tune(
     nu = np.exp(records["log_nu"][:, :bins])
     anchor = nu.mean(axis=0)
     gradient, information = (power * part for part in _derivatives(problem, on_device, anchor))
+    shape = float(np.median(prior.shape(records["hyper"])))
+    length, effort = _sweep_length(problem, _gibbs_cost(problem) if rest is None else rest), 1.0
+    updates = 1
+    if rest is None and shape >= _UNSPIKED:
+        hidden = _hidden_share(anchor, gradient / power + problem.exposure, information / power)
+        effort = float(np.interp(hidden, _HIDDEN, (min(_TRIFLE / (length * _move_cost(problem)), 1), 1)))
+        if isinstance(prior, CurvedPrior):
+            # Its hyperparameters take a random walk, which gets some of the time that the bends leave.
+            spared = (1 - effort) * _BEND_STEPS * _move_cost(problem)
+            updates = min(1 + int(spared / (4 * _update_cost(problem))), _MOST_UPDATES)
     information += stiffness
     bends = None
     if isinstance(prior, CurvedPrior):
@@ -49,7 +65,6 @@ def tune(
     one_event = 1 / (power * max(float(problem.exposure), 1.0))
     # Steps should stay within the range of the draws. Without a spike, that holds for each size apart.
     ridge = 1e-9 * np.diag(information) + 0.05 / (nu.max() + one_event) ** 2
-    shape = float(np.median(prior.shape(records["hyper"])))
     if shape > _SPIKED:
         ridge += max(shape, 1) / (np.mean(nu**2, axis=0) + one_event**2)
     matrix = np.eye(room)
@@ -57,15 +72,24 @@ def tune(
     threshold = 1 / np.sqrt(np.diag(information))
     pull = padded(gradient + information @ anchor, room)
     geometry = Geometry(matrix, pull, padded(threshold, room, 1), np.float64(one_event))
-    length = _sweep_length(problem, _gibbs_cost(problem) if rest is None else rest)
-    schedule = _schedule(problem, (nu > threshold).mean(axis=0), length)
-    return Tuning(geometry, schedule, np.float64(power), bends)
+    schedule = _schedule(problem, (nu > threshold).mean(axis=0), int(effort * length))
+    return Tuning(
+        geometry, schedule, np.float64(power), bends, np.int64(effort * _BEND_STEPS), np.int64(updates)
+    )
 
 
-def sweep_cost(problem: Problem) -> float:
-    """Rough nanoseconds for a sweep."""
+def _hidden_share(nu: Floats, gains: Floats, information: Floats) -> float:
+    """The largest share of the jumps' information that the totals lack: the Gibbs step's autocorrelation."""
+    jumps = np.maximum(nu * gains, 0)
+    missing = np.diag(jumps) - np.outer(nu, nu) * information
+    share = missing / np.sqrt(np.outer(jumps + 1, jumps + 1))
+    return max(float(np.linalg.eigvalsh(share)[-1]), 0.0) if np.isfinite(share).all() else 1.0
+
+
+def sweep_cost(problem: Problem, length: int | None = None) -> float:
+    """Rough nanoseconds for a sweep of so many moves, or of the most that tuning may give it."""
     rest = _gibbs_cost(problem)
-    return moves_cost(problem, _sweep_length(problem, rest)) + rest
+    return moves_cost(problem, _sweep_length(problem, rest) if length is None else length) + rest
 
 
 def moves_cost(problem: Problem, length: int) -> float:
@@ -85,6 +109,10 @@ def _move_cost(problem: Problem) -> float:
     return 30 * len(problem.bins.size) + _step_cost(problem) * (
         problem.screen.steps + _recorded_steps(problem)
     )
+
+
+def _update_cost(problem: Problem) -> float:
+    return 1000.0 * len(problem.bins.size)
 
 
 def _gibbs_cost(problem: Problem) -> float:

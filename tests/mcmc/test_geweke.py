@@ -160,10 +160,18 @@ def test_the_bend_move_keeps_the_joint_law():
 
 
 def z_of_sweep(
-    prior, sizes=FOUR, exposure=UNEQUAL, moves=8, censor=np.inf, largest=30, lay_out=build_problem, known=None
+    prior,
+    sizes=FOUR,
+    exposure=UNEQUAL,
+    moves=8,
+    censor=np.inf,
+    largest=30,
+    lay_out=build_problem,
+    known=None,
+    **effort,
 ):
     tuning = fixed_tuning(sizes, prior)
-    tuning = tuning._replace(schedule=tuning.schedule._replace(length=np.int64(moves)))
+    tuning = tuning._replace(schedule=tuning.schedule._replace(length=np.int64(moves)), **effort)
 
     def transition(state, counts):
         totals, censored = counts @ sizes.jumps, None
@@ -191,6 +199,10 @@ def test_imputation_and_conjugate_update_keep_the_joint_law():
 @pytest.mark.parametrize("prior", [Sparse(), Smooth(), Dirichlet(), Tight()], ids=lambda prior: prior.name)
 def test_a_whole_sweep_keeps_the_joint_law(prior):
     assert z_of_sweep(prior) < LIMIT
+
+
+def test_repeated_updates_without_moves_keep_the_joint_law():
+    assert z_of_sweep(Smooth(), moves=0, bend_steps=np.int64(0), updates=np.int64(3)) < LIMIT
 
 
 def test_censored_totals():
