@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -16,12 +18,14 @@ from bdd.mcmc.chain import Record, State, Team, record_draws
 from bdd.mcmc.partitions import count_solutions, list_solutions
 from bdd.mcmc.problem import bins_of
 from bdd.native.loops import at, bucket, one_kernel, padded, put, resident, when
-from bdd.native.variates import accepts, integer, uniform
+from bdd.native.variates import uniform
 from bdd.priors.base import Bins, Prior
 
 MAX_TABLE_BYTES = 2**28
 MAX_OBSERVATIONS = 1_000_000
-_NEIGHBOUR = 0.8
+_ANYWHERE = 0.2
+_FRONT = 256  # the first solutions, which many observations share, are weighed once in each sweep
+_LOG_GAP = 0.06
 _USE_DEFAULT = 'Use the default kernel="collapsed", which has the same posterior and needs no table.'
 
 
@@ -30,7 +34,10 @@ class Table(NamedTuple):
 
     solutions: Any  # (solutions, bins)
     log_factorials: Any  # (solutions,) sum_k log mu_k!
-    observations: Any  # how many have several solutions
+    events: Any  # (solutions,) sum_k mu_k
+    front: Any  # (bins, _FRONT) the first solutions again, as floats
+    observations: Any  # how many have several solutions; they come in the order of their totals
+    small: Any  # how many of those have all their solutions in `front`
     first: Any  # (observations,)
     length: Any  # (observations,)
     log_exposure: Any  # (observations,)
@@ -43,31 +50,63 @@ class Imputed(NamedTuple):
     counts: Any  # (bins,) summed over all observations
 
 
+_Carry = tuple[Array, Imputed, Array, Array]
+
+
 def update_solutions(
     rng: Array, imputed: Imputed, log_nu: Array, table: Table
 ) -> tuple[Array, Imputed, Array]:
     """Each observation proposes a cyclic neighbour of its solution or, less often, a uniform pick."""
     log_nu = jnp.where(table.bins.real, log_nu, 0.0)
+    front = lax.fori_loop(
+        0,
+        table.bins.used,
+        lambda k, w: w + at(log_nu, k) * at(table.front, k),
+        -table.log_factorials[:_FRONT],
+    )
 
-    def update(i: Array, carry: tuple[Array, Imputed, Array, Array]) -> tuple[Array, Imputed, Array, Array]:
+    def change(old: Array, new: Array) -> Array:
+        return (at(table.solutions, new) - at(table.solutions, old)).astype(float)
+
+    def weighed(old: Array, new: Array) -> Array:
+        terms = change(old, new) * log_nu
+        while len(terms) > 1:  # in pairs, as `jnp.sum` would wait for each addition in turn
+            terms = terms[: len(terms) // 2] + terms[len(terms) // 2 :]
+        return terms[0] + at(table.log_factorials, old) - at(table.log_factorials, new)
+
+    def update(gain: Callable[[Array, Array], Array], i: Array, carry: _Carry) -> _Carry:
         rng, imputed, old, moved = carry
         first, length = at(table.first, i), at(table.length, i)
         rng, u = uniform(rng)
-        rng, anywhere = integer(rng, length)
-        before, after = jnp.where(old == 0, length, old) - 1, jnp.where(old + 1 == length, 0, old + 1)
-        new = jnp.where(u < _NEIGHBOUR, jnp.where(u < _NEIGHBOUR / 2, before, after), anywhere)
-        change = (at(table.solutions, first + new) - at(table.solutions, first + old)).astype(float)
-        log_ratio = jnp.sum(change * (log_nu + at(table.log_exposure, i)))
-        log_ratio += at(table.log_factorials, first + old) - at(table.log_factorials, first + new)
-        rng, accepted = accepts(rng, log_ratio)
-        counts = when(accepted, lambda counts: counts + change, imputed.counts)
-        position = put(imputed.position, i, jnp.where(accepted, new, old))
-        # Read ahead, after the write: a read before it would make XLA copy all positions for each one.
-        return rng, Imputed(position, counts), at(position, i + 1), moved + accepted
+        neighbour = old + jnp.where(u < (1 + _ANYWHERE) / 2, 1, -1)
+        new = jnp.where(u < _ANYWHERE, (u * (1 / _ANYWHERE) * length).astype(np.int64), neighbour)
+        new = jnp.where(new < 0, length - 1, jnp.where(new == length, 0, new))
+        more = at(table.events, first + new) - at(table.events, first + old)
+        log_ratio = gain(first + old, first + new) + more * at(table.log_exposure, i)
+        rng, u = uniform(rng)
+        below = _below_log(u)
 
-    start = (rng, imputed, imputed.position[0], jnp.float64(0))
-    rng, imputed, _, moved = lax.fori_loop(0, table.observations, update, start)
+        def decide(found: tuple[Imputed, Array]) -> tuple[Imputed, Array]:
+            (position, counts), moved = found
+            accepted = when(log_ratio < below + _LOG_GAP, lambda _: jnp.log(u) < log_ratio, jnp.bool_(True))
+            counts += accepted * change(first + old, first + new)
+            return Imputed(put(position, i, jnp.where(accepted, new, old)), counts), moved + accepted
+
+        imputed, moved = when(below < log_ratio, decide, (imputed, moved))
+        # Read ahead, after the write: a read before it would make XLA copy all positions for each one.
+        return rng, imputed, at(imputed.position, i + 1), moved
+
+    carry = (rng, imputed, imputed.position[0], jnp.float64(0))
+    carry = lax.fori_loop(
+        0, table.small, partial(update, lambda old, new: at(front, new) - at(front, old)), carry
+    )
+    rng, imputed, _, moved = lax.fori_loop(table.small, table.observations, partial(update, weighed), carry)
     return rng, imputed, jnp.where(table.observations > 0, moved / table.observations, 1.0)
+
+
+def _below_log(u: Array) -> Array:
+    """At most log(u), and within `_LOG_GAP` of it: a float's bits interpolate log2 between powers of two."""
+    return (lax.bitcast_convert_type(u, np.int64).astype(float) * 2.0**-52 - 1023) * np.log(2)
 
 
 def sweep(state: State, table: Table, prior: Prior) -> tuple[State, Table, dict[str, Array]]:
@@ -108,12 +147,16 @@ class Diophantine:
         exposure = data.exposure[data.informative] / data.mean_exposure
         self._certain = (frequency * (length == 1)) @ solutions[first].astype(float)
         cell = np.repeat(np.arange(len(length)), frequency * (length > 1))
+        cell = cell[np.argsort(first[cell], kind="stable")]
         rows, room = bucket(len(solutions), 2**16), bucket(len(cell), 1024, factor=4)
         self.table = resident(
             Table(
                 padded(solutions, rows),
                 padded(sum(log_factorial[counts] for counts in solutions.T), rows),
+                padded(solutions.sum(axis=1, dtype=np.int16), rows),
+                padded(solutions[:_FRONT].T.astype(float), _FRONT, axis=1),
                 np.int64(len(cell)),
+                np.sum((first + length)[cell] <= _FRONT),
                 padded(first[cell], room),
                 padded(length[cell], room, 1),
                 padded(np.log(exposure[cell]), room),
@@ -121,7 +164,7 @@ class Diophantine:
                 np.float64(frequency @ exposure),
             )
         )
-        self.cost = 80.0 * len(cell) + 300 * len(sizes)
+        self.cost = 40.0 * len(cell) + 300 * len(sizes)
 
     def warm_up(self, sweeps: int) -> list[int]:
         return [sweeps]

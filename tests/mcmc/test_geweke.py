@@ -250,6 +250,7 @@ def test_the_published_sampler_keeps_the_joint_law(exposure_seen, passes):
         table = kernel.table
         solutions = np.asarray(table.solutions)[:, :3]
         several = counts[counts @ sizes.jumps > 1]
+        several = several[np.argsort(several @ sizes.jumps, kind="stable")]
         position = [
             (solutions[first : first + length] == row).all(axis=1).argmax()
             for row, first, length in zip(
@@ -259,7 +260,9 @@ def test_the_published_sampler_keeps_the_joint_law(exposure_seen, passes):
         imputed = diophantine.Imputed(
             padded(np.array(position, int), 1024), padded(counts.sum(axis=0) * 1.0, 16)
         )
-        kernel.table = table._replace(log_exposure=np.asarray(table.log_exposure) + np.log(exposure_seen))
+        log_exposure = np.asarray(table.log_exposure) + np.log(exposure_seen)
+        # Half of the observations are weighed in each of the two ways.
+        kernel.table = table._replace(log_exposure=log_exposure, small=table.small // 2)
         return kernel.advance(Team.of([state._replace(latent=imputed)]), 20, 1)[0].members()[0]
 
     assert (largest_z(joint_draws(DENSE, sizes, exposure), sizes, transition) < LIMIT) == passes
