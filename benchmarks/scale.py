@@ -55,14 +55,34 @@ def equal() -> None:
 
 
 def distinct() -> None:
-    rows: list[dict[str, Any]] = []
-    for n in (1000, 10_000, 100_000):
-        seconds = _to_convergence(LAWS["A"], np.random.default_rng(0).uniform(0, 2, n), 1, max_jump=15)
-        rows.append(
-            {"rows": f"{n:,}", "seconds": seconds, "ratio": seconds / rows[-1]["seconds"] if rows else ""}
-        )
-    show("All exposures distinct, law A", rows)
-    print(f"Peak memory {peak_gigabytes():.2f} GB")
+    rows = []
+    for n in (1000, 30_000, 100_000):
+        exposures = np.ones(n), np.random.default_rng(0).uniform(0, 2, n)
+        same, apart = (_to_convergence(LAWS["A"], exposure, 3, max_jump=15) for exposure in exposures)
+        rows.append({"rows": f"{n:,}", "equal": same, "distinct": apart, "ratio": apart / same})
+    show("Seconds to convergence with equal and with distinct exposures, law A", rows)
+
+
+def million() -> None:
+    exposure = np.random.default_rng(0).uniform(0, 2, 10**6)
+    posterior, seconds = timed(quiet_fit, bdd.simulate(LAWS["A"], exposure, seed=0), exposure)
+    found = {"seconds": seconds, "converged": posterior.converged, "peak GB": peak_gigabytes()}
+    show("A million distinct exposures, law A, with defaults and compilation", [found])
+
+
+def tail() -> None:
+    if (tornadoes := real("tornado_injuries_daily")) is None:
+        return
+
+    def seconds(totals: Any, **options: Any) -> float:
+        quiet_fit(totals, draws=1, tune=0, **options)
+        runs = [timed(quiet_fit, totals, seed=seed, **options) for seed in range(5)]
+        assert all(posterior.converged for posterior, _ in runs)
+        return median(seconds for _, seconds in runs)
+
+    plants, heavy = seconds(bdd.datasets.plants()), seconds(tornadoes["total"].to_numpy(), prior="smooth")
+    found = {"plants": plants, "tornado injuries, smooth": heavy, "ratio": heavy / plants}
+    show("A heavy tail: seconds to convergence, the median of five seeds", [found])
 
 
 def memory() -> None:
@@ -132,7 +152,7 @@ def priors() -> None:
     show("Seconds to convergence under each prior, n = 500", rows)
 
 
-PARTS = {part.__name__: part for part in (memory, equal, distinct, hard, refusal, priors)}
+PARTS = {part.__name__: part for part in (memory, equal, distinct, million, tail, hard, refusal, priors)}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:

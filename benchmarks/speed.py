@@ -1,5 +1,7 @@
 """Effective draws per second of four samplers: ``python -m benchmarks.speed [seconds for NUTS]``.
 
+With ``iteration`` as the argument, it only times the published sampler in JAX and in Numba.
+
 The measure is the least bulk or tail ESS over all nu_k, over wall time with tuning and without
 compilation. Every contender runs four chains on all cores. Run it on an idle machine.
 """
@@ -8,6 +10,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -52,21 +55,33 @@ def default_kernel(case: Case) -> Speed:
     )[4]
 
 
-def diophantine_kernel(case: Case) -> Speed:
-    def run(sweeps: int) -> Any:
-        settings = settle(kernel="diophantine", max_jump=case.max_jump, seed=0)
-        sizes, kernel, states, _ = prepare(observe(case.totals, case.exposure), settings)
-        with open_chains(kernel, states, progressbar=False, threads=True) as chains:
-            log_nu = np.hstack([block["log_nu"] for block in chains.blocks(sweeps // THIN, THIN)])
-        return np.exp(log_nu[:, log_nu.shape[1] // 2 :, : len(sizes)])
-
-    compilation = timed(run, 20)[1] - timed(run, 20)[1]
-    return Speed.of(*timed(run, 500_000), compilation)
+def _diophantine(case: Case, sweeps: int = 500_000) -> Any:
+    settings = settle(kernel="diophantine", max_jump=case.max_jump, seed=0)
+    sizes, kernel, states, _ = prepare(observe(case.totals, case.exposure), settings)
+    with open_chains(kernel, states, progressbar=False, threads=True) as chains:
+        log_nu = np.hstack([block["log_nu"] for block in chains.blocks(sweeps // THIN, THIN)])
+    return np.exp(log_nu[:, log_nu.shape[1] // 2 :, : len(sizes)])
 
 
-def numba_baseline(case: Case) -> Speed:
-    compilation = timed(published, case, sweeps=20)[1] - timed(published, case, sweeps=20)[1]
-    return Speed.of(*timed(published, case), compilation)
+def published_sampler(run: Callable[..., Any], case: Case) -> Speed:
+    compilation = timed(run, case, sweeps=20)[1] - timed(run, case, sweeps=20)[1]
+    return Speed.of(*timed(run, case), compilation)
+
+
+def iteration(sweeps: int = 50_000) -> None:
+    def microseconds(run: Callable[..., Any], case: Case) -> float:
+        times = []
+        for length in (20, 20, sweeps + 20):
+            start = time.process_time()
+            run(case, sweeps=length)
+            times.append(time.process_time() - start)
+        return (times[2] - times[1]) / (4 * sweeps) * 1e6
+
+    rows = []
+    for name, case in paper_cases().items():
+        ours, numba = microseconds(_diophantine, case), microseconds(published, case)
+        rows.append({"data": name, "Diophantine": ours, "Numba": numba, "ratio": ours / numba})
+    show("The published sampler: CPU microseconds for an iteration", rows)
 
 
 def nuts(case: Case, cap: float) -> Speed:
@@ -112,8 +127,8 @@ def main(cap: float) -> None:
     speeds = {
         name: {
             "default": default_kernel(case),
-            "Diophantine": diophantine_kernel(case),
-            "Numba": numba_baseline(case),
+            "Diophantine": published_sampler(_diophantine, case),
+            "Numba": published_sampler(published, case),
             "NUTS": nuts(case, cap),
         }
         for name, case in paper_cases().items()
@@ -141,4 +156,6 @@ def main(cap: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    iteration()
+    if sys.argv[1:] != ["iteration"]:
+        main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)
