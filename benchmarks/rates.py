@@ -20,7 +20,7 @@ SERIES = {
 STEADY = {
     "Poisson, rate 0.61": (np.array([0.61]), 200),
     "sizes 1, 4, 6 at rate 2/3 each": (LAWS["A"], 250),
-    "(2/3)^k / k": (LAWS["B1"], 730),
+    "(2/3)^k / k": (LAWS["B1"], 600),
 }
 STEADY_SETS = 20
 
@@ -49,8 +49,8 @@ def interval(row: pd.Series) -> str:
     return f"{row['mean']:.3f} ({row['lower']:.3f} to {row['upper']:.3f})"
 
 
-def scored(frame: pd.DataFrame, rate: str | None, **options: Any) -> dict[str, Any]:
-    posterior = quiet_fit(frame["total"], rate=rate, prior="auto", **options)
+def scored(frame: pd.DataFrame, rate: str | None, prior: str = "auto", **options: Any) -> dict[str, Any]:
+    posterior = quiet_fit(frame["total"], rate=rate, prior=prior, **options)
     checks = posterior.check().table
     return {
         "rate=": rate or "steady",
@@ -102,7 +102,10 @@ def steady() -> None:
         for seed in range(STEADY_SETS):
             totals = pd.Series(bdd.simulate(truth, np.ones(n), seed=seed), dates)
             cap = min(15, totals.max())
-            fits = [quiet_fit(totals, rate=rate, prior="auto", max_jump=cap) for rate in (None, "auto")]
+            fits = [
+                quiet_fit(totals, rate=rate, prior="auto", max_jump=cap, chains=2, draws=300)
+                for rate in (None, "auto")
+            ]
             errors.append([l1_error(fit.summary()["mean"].iloc[1:], truth) for fit in fits])
             alarms.append(not fits[1].check().passed)
             effects += list(fits[1].effects().eval("lower > 1 or upper < 1"))
@@ -119,14 +122,12 @@ def steady() -> None:
 
 def beyond() -> None:
     """Series that break the model in ways that a varying rate does not mend."""
-    if (frame := daily("tornado_injuries_daily")) is not None:
-        show("Tornado injuries", [scored(frame, rate) for rate in (None, "auto", "auto + noise()")])
     if (frame := daily("christmas_units_daily")) is not None:
-        rows = [
-            scored(frame, None),
-            scored(frame, "trend() + weekday() + (1 | product)", data=frame[["product"]]),
-        ]
+        rate = "trend() + weekday() + (1 | product)"
+        rows = [scored(frame, None, "smooth"), scored(frame, rate, "smooth", data=frame[["product"]])]
         show("Christmas sales, twelve products together", rows)
+    if (frame := daily("tornado_injuries_daily")) is not None:
+        show("Tornado injuries", [scored(frame, rate, "smooth") for rate in (None, "auto")])
 
 
 PARTS = {part.__name__: part for part in (series, lockdown, dicentrics, steady, beyond)}
