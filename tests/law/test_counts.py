@@ -62,3 +62,12 @@ def test_a_high_rate_and_a_far_tail_keep_their_digits():
     np.testing.assert_allclose(
         found[0], log_probability(totals, mean, False, share, Sizes.up_to(2)), rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("level", [0.3, 40])
+def test_exposures_may_differ_by_draw(level):
+    rng, sizes = np.random.default_rng(1), Sizes.up_to(4)
+    nu, exposure = level * rng.dirichlet(np.ones(4), 3), rng.lognormal(size=(3, 5))
+    totals, censored = rng.poisson(2 * level, 5), np.arange(5) == 2
+    wanted = [log_probability(totals, exposure[d], censored, nu[d : d + 1], sizes)[0] for d in range(3)]
+    np.testing.assert_allclose(log_probability(totals, exposure, censored, nu, sizes), wanted, atol=1e-9)

@@ -14,6 +14,8 @@ import bdd
 from bdd.posterior import Posterior
 from bdd.rates.covariates import rows_of
 from bdd.report.rates import on_effects
+from bdd.results.forecast import predict_each
+from bdd.results.future import next_periods
 
 pytestmark = pytest.mark.slow
 NU = np.array([0.8, 0.3, 0.1])
@@ -91,6 +93,14 @@ def test_an_exposure_continues_the_dates(timed):
     assert timed.predict(0).pmf(0) == 1
     with pytest.raises(bdd.InputError, match="periods ahead"):
         timed.predict(1e9)
+
+
+def test_each_step_is_the_forecast_of_its_own_row(timed):
+    fit, levels = timed._fit, [0.025, 0.5, 0.9, 0.975]
+    for day, step in enumerate(predict_each(fit, next_periods(fit.data, fit.predictor, 7), 0.975)):
+        whole = timed.predict(data=next_days(7).iloc[[day]])
+        assert step.quantile(levels).tolist() == whole.quantile(levels).tolist()
+        assert step.sd == pytest.approx(whole.sd, rel=0.01)
 
 
 def test_the_level_starts_where_it_ended_and_spreads_as_a_random_walk(timed):
