@@ -41,6 +41,19 @@ def amount(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
+def brief(value: float) -> str:
+    """An amount for a tick or a class, where room is short.
+
+    Examples
+    --------
+    >>> brief(542_278_918), brief(1200), brief(0.25)
+    ('542.3M', '1,200', '0.25')
+    """
+    if abs(value) >= 1e9:
+        return f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
+    return f"{amount(value / 1e6)}M" if abs(value) >= 1e6 else amount(float(value))
+
+
 def percent(share: float) -> str:
     """A probability that the user chose, such as 95% or 99.5%."""
     return f"{100 * share:.10g}%"

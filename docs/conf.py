@@ -29,7 +29,8 @@ numpydoc_show_class_members = numpydoc_class_members_toctree = False
 toc_object_entries_show_parents = "hide"
 
 SIDEBAR = {
-    "Use": "docs/guide docs/dates docs/files docs/rates docs/results docs/many docs/command docs/storage",
+    "Use": "docs/guide docs/dates docs/files docs/rates docs/amounts docs/results docs/many docs/command "
+    "docs/storage",
     "Build on it": "docs/estimators docs/law docs/numpyro",
     "Notebooks": "notebooks/*",
     "Look up": "docs/reference docs/api/* docs/limits",

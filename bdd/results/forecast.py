@@ -16,7 +16,7 @@ from bdd.results.budget import subset_note
 from bdd.results.censoring import hidden_events
 from bdd.results.future import Future, continued, given
 from bdd.results.notes import beyond_the_data
-from bdd.results.plots.forecast import FORECAST_PICTURES
+from bdd.results.plots.forecast import draw_forecast
 from bdd.results.rate_model import Counts, gamma_sums
 from bdd.results.record import Fit
 
@@ -61,8 +61,7 @@ class Forecast:
         self, fit: Fit, counts: Counts, when: str = "", remarks: tuple[str, ...] = (), level: float = 1
     ) -> None:
         """`counts` is one cell. With a `level` below 1, only the moments and quantiles up to it are right."""
-        self._labels, self._picture = fit.labels, FORECAST_PICTURES[fit.settings.sizes]
-        self.exposure, self.when = float(counts.exposure[0]), when
+        self._labels, self.exposure, self.when = fit.labels, float(counts.exposure[0]), when
         self._law = fit.sizes.law(counts, level)
         used, assumed = self._law.counts, list(beyond_the_data(fit, counts))
         self.draws = len(used.draws)
@@ -136,7 +135,7 @@ class Forecast:
     @standard_errstate()
     def plot(self, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
         """Draw the probabilities, with the mean and the interval of probability `prob`."""
-        return self._picture(ax, self, probability(prob), self._labels, open_from(self))
+        return draw_forecast(ax, self, probability(prob), self._labels, open_from(self), self._law.step)
 
     def __repr__(self) -> str:
         return wording.as_text(forecast_headline(self), _shown(self).to_string(), self.notes)

@@ -28,6 +28,8 @@ _FAR = 1e-7  # below this, what the table leaves out would show in the sixth dig
 class WholeLaw:
     """The probabilities `mass` of the totals from `low` on. Implements `TotalLaw`."""
 
+    step = 1
+
     def __init__(self, low: int, mass: Floats, sizes: SizeModel, counts: Counts) -> None:
         self._low, self._mass, self._sizes, self.counts = low, mass, sizes, counts
         # Entry i is the probability below, and from, the table's total i. Each is summed from its small end.

@@ -14,7 +14,7 @@ from bdd.errors import InputError
 from bdd.law.amounts.aggregate import Aggregate, aggregate, nodes_for
 from bdd.law.amounts.basis import ROUNDING, Basis
 from bdd.law.amounts.density import accuracy_under, log_densities
-from bdd.law.amounts.plan import RUNG, work
+from bdd.law.amounts.plan import RUNG, Accuracy, work
 from bdd.law.tables import Floats, Ints
 from bdd.mcmc.amounts.kernel import SIZE_LEVELS
 from bdd.results.budget import affordable
@@ -24,7 +24,9 @@ from bdd.results.size_model import events_by_tilting
 _MOST_EXPECTED, _MOST_SIMULATED = 1e9, 3e7  # events in a forecast, and in one replica of the data
 _STEP = 1e-2  # balances the error of the differences against that of the densities; both are near 1e-5
 _CLASSES, _LEAST_IN_CLASS = 16, 5
-_BLUR = 0.06  # within this share of a sum of atoms, tail probabilities are smoothed
+# Tail probabilities are smoothed around a sum of atoms: with so many nodes, within this share of it.
+_SHARP_NODES, _BLUR = 1024, 0.03
+_MOST_TERMS, _MOST_SUMS = 200, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,23 @@ class RealSizes:
         self, totals: Floats, or_more: Any, counts: Counts, events: Ints | None = None
     ) -> Floats:
         """Of an exact positive total, it is the log density."""
-        share = self.share[counts.draws]
-        return log_densities(self.basis, totals, or_more, share, counts.mean, counts.noise, events)
+        share, sharp = self.share[counts.draws], None
+        if self._sharpens(or_more) and totals.any():
+            sharp = self._accuracy(totals, or_more, counts, events)[0]
+        return log_densities(self.basis, totals, or_more, share, counts.mean, counts.noise, events, sharp)
+
+    def _sharpens(self, or_more: Any) -> bool:
+        return bool(len(self.basis.atoms) and np.all(or_more))
+
+    def _accuracy(
+        self, totals: Floats, or_more: Any, counts: Counts, events: Ints | None = None
+    ) -> tuple[Accuracy, Ints]:
+        """For the positive totals, of which there must be some; and the labels of their laws."""
+        some = totals > 0
+        found, laws = accuracy_under(
+            totals[some], counts.mean[:, some], counts.noise, None if events is None else events[some]
+        )
+        return found._replace(nodes=max(found.nodes, _SHARP_NODES * self._sharpens(or_more))), laws
 
     def following(self, totals: Floats) -> Floats:
         if self.basis.step:
@@ -82,7 +99,7 @@ class RealSizes:
     def cost(self, totals: Floats, or_more: Any, counts: Counts) -> float:
         if not (some := totals > 0).any():
             return 100.0 * len(totals)
-        accuracy, laws = accuracy_under(totals[some], counts.mean[:, some], counts.noise)
+        accuracy, laws = self._accuracy(totals, or_more, counts)
         rung = np.floor(np.log(totals[some]) / np.log(RUNG))
         curves = len(np.unique(laws + len(laws) * rung))
         return 3e5 + 100.0 * len(totals) + 2 * work(accuracy, len(np.unique(rung)), curves, len(laws))
@@ -90,7 +107,7 @@ class RealSizes:
     def events(self, totals: Floats, or_more: Any, counts: Counts) -> tuple[Floats, Floats]:
         some, share = totals > 0, self.share[counts.draws]
         # Differences need the same numerical error on both sides.
-        same = accuracy_under(totals[some], counts.mean[:, some], counts.noise)[0] if some.any() else None
+        same = self._accuracy(totals, or_more, counts)[0] if some.any() else None
         mean, variance = events_by_tilting(
             lambda law: log_densities(self.basis, totals, or_more, share, law.mean, law.noise, None, same),
             counts,
@@ -126,7 +143,7 @@ class RealSizes:
         cost = 4e3 * nodes_for(counts.mean) * (1 if level == 1 else 4)  # those come many at a time
         counts = counts.under(affordable(len(counts.draws), cost))
         found = aggregate(self.basis, self.share[counts.draws], counts.mean[:, 0])
-        return RealLaw(found.fixed, found.mass, found.points, found.rest, found.step, counts)
+        return RealLaw(found.fixed, found.mass, found.points, found.rest, float(found.step), counts)
 
     def simulate(self, counts: Counts, rng: np.random.Generator) -> Floats:
         events = counts.simulate(rng)
@@ -162,22 +179,37 @@ class RealSizes:
         ends = ends[ends * held.sum() >= _LEAST_IN_CLASS]
         levels = np.concatenate([ends[:1], np.arange(1, even) / even, 1 - ends])
         cuts = values[np.searchsorted(np.cumsum(held), levels * held.sum(), side="right")]
-        if len(atoms := self.basis.atoms):
-            lumps = values[(held > 2) & (values >= 2 * atoms[0] * (1 - ROUNDING))]
-            lumps = lumps[(np.abs(lumps[:, None] / atoms - 1) > ROUNDING).all(axis=1)]
-            lumps = lumps[np.argsort(-held[np.searchsorted(values, lumps)], kind="stable")[: len(atoms) * 4]]
-            cuts = cuts[(np.abs(cuts[:, None] / lumps - 1) > _BLUR).all(axis=1)]
+        if len(self.basis.atoms):
+            cuts = _clear_of(cuts, self._lumps(np.union1d(cuts, values[held >= max(2, held.sum() / 500)])))
         limits, which = np.unique(totals[some & censored], return_inverse=True)
         common = np.argsort(-np.bincount(which, frequency[some & censored]), kind="stable")[:_CLASSES]
         # Slightly lowered, so that totals which differ by rounding alone fall into one class.
         cuts = np.unique(np.concatenate([[least], cuts, limits[common]])) * (1 - ROUNDING / 4)
         return cuts[np.diff(cuts, prepend=0) > ROUNDING * cuts]
 
+    def _lumps(self, recurring: Floats) -> Floats:
+        """Those of the totals that two atoms or more add up to."""
+        sums, found = self.basis.atoms, np.zeros(len(recurring), bool)
+        for _ in range(_MOST_TERMS):
+            sums = np.unique((sums[:, None] + self.basis.atoms).astype(np.float32)).astype(float)
+            sums = sums[sums < 1.01 * recurring.max(initial=0)]
+            found |= np.isclose(recurring[:, None], sums, 10 * ROUNDING, 0).any(axis=1)
+            if not 0 < len(sums) < _MOST_SUMS:
+                break
+        return recurring[found]
+
     def class_name(self, first: Any, following: Any) -> str:
         least = self.basis.step or self.basis.knots[0]
         if following is not None and following <= least:
             return "0"
         if following is None:
-            return "any" if first is None else ">0" if first <= least else f"\u2265{wording.amount(first, 3)}"
-        start = "0" if first is None else ">0" if first <= least else wording.amount(first, 3)
-        return f"{start} to {wording.amount(following, 3)}"
+            return "any" if first is None else ">0" if first <= least else f"\u2265{wording.brief(first)}"
+        start = "0" if first is None else ">0" if first <= least else wording.brief(first)
+        return f"{start} to {wording.brief(following)}"
+
+
+def _clear_of(cuts: Floats, lumps: Floats) -> Floats:
+    """Each cut at the nearest place beyond the blur of all lumps. One that has none nearby is left out."""
+    places = cuts[:, None] * (1 + 1.2 * _BLUR * np.array([0, -1, 1, -2, 2, -3, 3]))
+    clear = (np.abs(places[..., None] / lumps - 1) > _BLUR).all(axis=-1)
+    return places[np.arange(len(cuts)), clear.argmax(axis=1)][clear.any(axis=1)]

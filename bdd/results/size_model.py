@@ -21,6 +21,10 @@ class TotalLaw(Protocol):
     @property
     def counts(self) -> Counts: ...
 
+    @property
+    def step(self) -> float:
+        """Every total is a multiple of it, unless it is 0."""
+
     def pmf(self, total: Floats) -> Any: ...
 
     def cdf(self, total: Floats) -> Any: ...

@@ -29,7 +29,7 @@ user added. An attribute that netCDF cannot hold is stored as JSON text, and one
 ``scale_factor``, with the prefix ``bdd_literal_``. A variable of Python objects is refused.
 
 Format 1 has only ``posterior``, ``sample_stats`` and ``observed_data``, and the keys ``settings``, ``run``,
-``sizes``, ``variables``, ``labels`` and ``versions``. Every release must read ``tests/results/format*.nc``.
+``sizes``, ``variables``, ``labels`` and ``versions``. Every release must read ``tests/*/format*.nc``.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """What a fit to amounts tells, on posteriors with chosen draws."""
 
 import html
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,10 +11,13 @@ from scipy import stats
 
 import bdd
 from bdd.law.amounts.basis import Basis
+from bdd.law.sizes import Sizes
 from bdd.report.amounts import on_amounts
+from bdd.results.checks.frequencies import tabulate
 from bdd.results.notes import notes_on
 from bdd.results.rate_model import Counts
 from bdd.results.real_sizes import RealSizes
+from bdd.results.whole_sizes import WholeSizes
 
 KNOTS = np.geomspace(1e-2, 60, 62)
 SMOOTH, LUMPY = Basis(KNOTS), Basis(KNOTS, np.array([1.0, 2.5]))
@@ -122,6 +126,16 @@ def test_checks_are_calibrated_when_the_model_is_right(known, basis, options):
 def test_each_check_can_fail(known, check, rate):
     rng = np.random.default_rng(2)
     assert known(SMOOTH, rng.poisson(rate), rng).check().table.loc[check, "verdict"] == "fail"
+
+
+def test_totals_of_fixed_amounts_alone_are_predicted_exactly(chosen):
+    basis, rng = Basis(KNOTS * 10, np.array([9.99, 19.98, 25])), np.random.default_rng(6)
+    totals = rng.poisson(1, 3000) * 9.99 + rng.poisson(0.4, 3000) * 25
+    posterior = chosen(basis, np.append(np.zeros(60), [5 / 7, 0, 2 / 7]), 1.4, totals)
+    table, forecast = tabulate(posterior._fit), posterior.predict()
+    assert len(table.cuts) > 5
+    wanted = np.diff(forecast.cdf(table.cuts * 0.9999), prepend=0, append=1)
+    np.testing.assert_allclose(table.expected[0, 0] / 3000, wanted, atol=5e-4)
 
 
 def test_recorded_events_show_what_totals_hide(chosen, known):
@@ -247,3 +261,20 @@ def test_a_saved_fit_opens_whole(chosen, tmp_path):
     assert (repr(loaded), repr(loaded.predict())) == (repr(posterior), repr(posterior.predict()))
     pd.testing.assert_frame_equal(loaded.events(), posterior.events())
     np.testing.assert_equal(loaded.idata.observed_data["events"].to_numpy(), [0, 0, 0, np.nan, 2, 2])
+
+
+@pytest.mark.slow
+def test_a_stored_fit_of_amounts_still_opens():
+    posterior = bdd.load(Path(__file__).with_name("format2_amounts.nc"))
+    means = [1.0187364, 1.9780907, 0.59375, 0.89375, 1.475, 2.45, 3.84375, 9.0125]
+    np.testing.assert_allclose(posterior.summary()["mean"], means, rtol=1e-7)
+    assert posterior.loo().elpd == pytest.approx(-378.924, abs=0.01)
+    assert posterior.events()["events"].count() == 40
+    with pytest.warns(bdd.FitWarning, match="censored from 6 on"):
+        assert posterior.predict(3).quantile(0.9) == pytest.approx(12.1)
+
+
+def test_whole_sizes_have_a_distribution_function_too():
+    sizes = Sizes(np.array([1, 2, 3]), np.array([1, 2, 4]))  # the bin 3..4 is spread as 1/3 to 1/4
+    found = WholeSizes(sizes, np.array([[0.2, 0.1, 0.7]])).cdf(np.array([0.5, 1, 2.5, 3, 9]))
+    np.testing.assert_allclose(found, [[0, 0.2, 0.3, 0.7, 1]])

@@ -95,7 +95,7 @@ def amount_axis(ax: Axes, logarithmic: bool) -> None:
         ax.xaxis.set_minor_formatter(NullFormatter())
     else:
         ax.xaxis.set_major_locator(MaxNLocator(max(int(_inches(ax)), 3)))
-    ax.xaxis.set_major_formatter(lambda value, _: wording.amount(float(value), 6))
+    ax.xaxis.set_major_formatter(lambda value, _: wording.brief(value))
 
 
 def named_ticks(ax: Axes, names: Sequence[str]) -> None:

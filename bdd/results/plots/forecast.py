@@ -17,8 +17,16 @@ if TYPE_CHECKING:
 _MOST_BARS, _REAL_BARS = 120, 80
 
 
+def draw_forecast(
+    ax: Any, forecast: Any, prob: float, labels: Labels, open_from: float | None, step: float
+) -> Axes:
+    """`forecast` is a `Forecast` of multiples of `step`, whose `cdf` holds below `open_from`."""
+    if isinstance(step, int):
+        return _draw_whole(ax, forecast, prob, labels, open_from)
+    return _draw_real(ax, forecast, prob, labels, open_from, step)
+
+
 def _draw_whole(ax: Any, forecast: Any, prob: float, labels: Labels, open_from: float | None) -> Axes:
-    """`forecast` has an `exposure`, a `mean`, an `interval` and a `cdf`, which holds below `open_from`."""
     ax = checked_axes(ax)
     lower, upper = forecast.interval(prob)
     low, high = forecast.interval(max(prob, 0.998))
@@ -47,27 +55,23 @@ def _draw_whole(ax: Any, forecast: Any, prob: float, labels: Labels, open_from: 
     return finish(ax, f"{titled('total', labels)} at exposure {forecast.exposure:g}", ylabel)
 
 
-def _draw_real(ax: Any, forecast: Any, prob: float, labels: Labels, open_from: float | None) -> Axes:
-    """The positive totals in bars of equal width, on a logarithmic axis if they spread widely."""
+def _draw_real(
+    ax: Any, forecast: Any, prob: float, labels: Labels, open_from: float | None, step: float
+) -> Axes:
+    """The density of the positive totals, on a logarithmic axis if they spread widely."""
     ax, (lower, upper), zero = checked_axes(ax), forecast.interval(prob), float(forecast.cdf(0))
     margin = min((1 - prob) / 2, 0.001)
-    levels = np.clip(zero + (1 - zero) * np.array([margin, 1 - margin]), 1e-9, 1 - 1e-9)
+    levels = np.clip(zero + (1 - zero) * np.array([2 * margin, 1 - margin]), 1e-9, 1 - 1e-9)
     low, high = forecast.quantile(levels)
     low, high = (0.98 * (low or high / 100), 1.02 * high) if high else (0.5, 1.0)
     wide = high > 10 * low
     edges = (np.geomspace if wide else np.linspace)(low, high, _REAL_BARS + 1)
-    # Amounts that are coarsely rounded would fill every other bar, so edges move to the totals that occur.
-    moved = np.unique(forecast.quantile(np.clip(forecast.cdf(edges) - 1e-12, 1e-9, 1 - 1e-9)))
-    if (
-        2 < len(moved) < _REAL_BARS / 2
-        and not wide
-        and forecast.pmf(moved[moved > 0]).sum() > 0.9 * (1 - zero)
-    ):
-        edges = np.arange(moved[1] - 1.5 * (step := np.diff(moved[1:]).min()), high + step, step)
-    mass, inside = (
-        np.diff(forecast.cdf(edges)),
-        np.diff(forecast.cdf(np.clip(edges, lower * (1 - 1e-5), upper))),
-    )
+    if step:  # a bar must hold whole multiples, or some would be empty
+        edges = (
+            np.union1d(np.floor(edges / step), [np.ceil(high / step), np.ceil(low / step) - 1]) + 0.5
+        ) * step
+    width, within = np.diff(np.log2(edges) if wide else edges), np.clip(edges, lower * (1 - 1e-5), upper)
+    mass, inside = (np.diff(forecast.cdf(ends)) / width for ends in (edges, within))
     label = f"{wording.percent(prob)} interval: {wording.amount(lower)} to {wording.amount(upper)}"
     if open_from is not None:
         label += " or far more" * (upper >= open_from)
@@ -82,13 +86,10 @@ def _draw_real(ax: Any, forecast: Any, prob: float, labels: Labels, open_from: f
     amount_axis(ax, wide)
     xlabel = f"{titled('total', labels)} at exposure {forecast.exposure:g}"
     xlabel += f"; it is zero with probability {wording.chance(zero)}" * (zero >= 1e-4)
-    return finish(ax, xlabel, "probability of each bar")
+    return finish(ax, xlabel, "probability in each doubling" if wide else "probability density")
 
 
 def _shade_open(ax: Axes, start: float, end: float) -> None:
     ax.axvspan(
         start, end, ymax=0.84, color=style.GREY, alpha=0.15, linewidth=0, label="tail not bounded: censored"
     )
-
-
-FORECAST_PICTURES = {"whole": _draw_whole, "continuous": _draw_real}

@@ -21,7 +21,7 @@ from bdd.results.record import Fit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_EDGE = 0.003  # of the probability is left out at each end of a picture
+_EDGE = 0.01  # a picture ends where the band is this close to 0 or 1
 _WIDE = 30  # sizes that span this ratio get a logarithmic axis
 
 
@@ -96,13 +96,14 @@ def _draw_tail(ax: Axes, fit: Fit, curves: _Curves, inset: bool) -> None:
     floor = 10 ** np.floor(np.log10(np.clip(0.1 / events, 1e-9, 0.01)))
     _draw_curves(ax, curves, lambda cdf: np.maximum(1 - cdf, floor / 10))
     largest = fit.data.totals[fit.data.informative].max()
-    low = curves.x[max(np.argmax(curves.mean >= 0.5) - 1, 0)]
-    high = max(curves.x[np.argmax(1 - curves.mean < floor)], min(1.2 * largest, curves.x[-1]))
+    low = curves.x[max(int(np.argmax(curves.mean >= 0.5)) - 1, 0)]
+    high = curves.x[np.argmax(1 - curves.mean < floor)]
+    high = max(high, min(1.2 * largest, curves.x[-1], 2 * high))
     ax.set(yscale="log", ylim=(floor, 1))
     _size_axis(ax, fit, low, high, wide=5)
-    if largest < high:
+    if largest < high and not inset:
         line = ax.axvline(largest, color=style.GREY, linewidth=0.8, linestyle=":", label="largest total")
-        ax.legend(handles=[line], frameon=False, fontsize="x-small" if inset else "small", loc="lower left")
+        ax.legend(handles=[line], frameon=False, fontsize="small", loc="lower left")
     if inset:
         ax.set_title("share of larger events", fontsize="x-small", pad=2)
         ax.tick_params(labelsize="x-small")
@@ -112,7 +113,10 @@ def _draw_tail(ax: Axes, fit: Fit, curves: _Curves, inset: bool) -> None:
 
 
 def _bulk(x: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
-    return x[max(np.argmax(upper > _EDGE) - 1, 0)], x[min(np.argmax(lower > 1 - _EDGE) + 1, len(x) - 1)]
+    first, last = int(np.argmax(upper > _EDGE)), int(np.argmax(lower > 1 - _EDGE))
+    return min(x[max(first - 1, 0)], x[first] - abs(x[first]) / 20), max(
+        x[min(last + 1, len(x) - 1)], 1.05 * x[last]
+    )
 
 
 def _size_axis(ax: Axes, fit: Fit, low: float, high: float, wide: float = _WIDE) -> None:
