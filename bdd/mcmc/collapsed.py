@@ -34,10 +34,12 @@ def sweep(
     """Move mass between sizes, impute the jumps, and draw the rates given them."""
 
     def move(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        return move_rates(*carry[:3], state.hyper, problem, tuning, prior)
+        rng, laws, log_nu, _ = carry
+        return move_rates(rng, laws, log_nu, state.hyper, problem, tuning, prior)
 
     def update(_: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        return prior.update(carry[0], jumps.counts, problem.exposure, *carry[1:], problem.bins)
+        rng, log_nu, hyper = carry
+        return prior.update(rng, jumps.counts, problem.exposure, log_nu, hyper, problem.bins)
 
     unmoved = state.rng, laws, state.log_nu, dict.fromkeys(_acceptance_rates(problem), jnp.float64(1))
     rng, laws, log_nu, stats = when(tuning.schedule.length > 0, move, unmoved)

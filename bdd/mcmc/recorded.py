@@ -37,7 +37,7 @@ class Known(NamedTuple):
     def of(cls, data: Observations) -> Known:
         if data.events is None:
             return cls(np.zeros(0, np.int32), np.zeros(0, np.int64), np.zeros(0))
-        weight = np.ones(len(data.events)) if data.row_frequency is None else data.row_frequency * 1.0
+        weight = np.ones(len(data.events)) if data.row_frequency is None else data.row_frequency.astype(float)
         rows = (data.events >= 0) & (weight > 0) & data.informative[data.row_cell]
         return cls(data.row_cell[rows], data.events[rows], weight[rows])
 
@@ -70,7 +70,7 @@ def build_recorded(data: Observations, sizes: Sizes, reach: int) -> Recorded | N
     """None if no row has a positive count. A censored total is followed for `reach` beyond its bound."""
     cell, events, weight = Known.of(data)
     exposure = weight @ data.exposure[cell] / data.mean_exposure
-    cell, events, weight = (column[events > 0] for column in (cell, events, weight))
+    cell, events, weight = cell[events > 0], events[events > 0], weight[events > 0]
     if not len(cell):
         return None
     totals = np.maximum(data.totals[cell], events * sizes.first[0])  # only a censored one can be lower
@@ -126,7 +126,8 @@ def each_pair(
     near = near_flows(side, law)
 
     def add_event(r: Array, carry: tuple[Powers, T]) -> tuple[Powers, T]:
-        mass, sums, inside = convolve(*carry[0], side, law, near, r, at(recorded.top, r))
+        mass, sums = carry[0]
+        mass, sums, inside = convolve(mass, sums, side, law, near, r, at(recorded.top, r))
 
         def of_pair(pair: Array, value: T) -> T:
             return visit(value, pair, between(mass, side, r, *_span(recorded, r, pair)), 1 - inside)
