@@ -89,4 +89,4 @@ def coverage(sets: int) -> None:
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     calibration(count)
-    coverage(count)
+    coverage(2 * count // 5)  # each set has four effects
