@@ -107,7 +107,9 @@ def build_problem(data: Observations, sizes: Sizes, reach: int = 0, table: bool 
     Many exposures get one table in place of a recursion each, if that is quicker and `table` allows it.
     """
     known, recorded = Known.of(data), build_recorded(data, sizes, reach)
-    counted = np.bincount(known.cell, known.weight, len(data.totals)).astype(np.int64)
+    counted = np.bincount(known.cell, known.weight, len(data.totals)).astype(
+        float
+    )  # int if none is known.astype(np.int64)
     # "Zero or more" says nothing. An exact zero only adds its exposure, unless jumps can cancel.
     weight = (data.frequency - counted) * (data.informative & ~(data.censored & (data.totals == 0)))
     keep = (weight > 0) & ((data.totals != 0) | sizes.signed)
