@@ -15,7 +15,7 @@ from bdd.errors import InputError
 from bdd.wording import commas
 
 UNKNOWN = -1
-_REMEDY = "Correct the row, or pass NaN where the number of events is unknown."
+_REMEDY = "Correct the row, or leave its number of events blank (NaN) if that is unknown."
 
 
 def split_events(totals: Any, events: Any, data: Any = None) -> tuple[Any, Any]:

@@ -66,7 +66,7 @@ def remark(frame: pd.DataFrame, table: Table, roles: Roles, options: Options, no
         note(
             totals % 1 > 0,
             "The total is not whole",
-            f"A fit then needs {option('sizes', 'continuous')}.",
+            f"A fit takes such totals as amounts, under {option('sizes', 'continuous')}.",
         )
     note(totals < 0, "The total is negative", f"A fit then needs negative jumps: see {option('min_jump')}.")
     if "exposure" in frame:
