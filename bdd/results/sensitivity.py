@@ -33,8 +33,8 @@ def under_priors(fit: Fit, priors: Any, progressbar: bool) -> dict[str, Fit]:
     """The fit itself, and a refit for each of the other `priors`."""
     if isinstance(own := fit.settings.prior, Density):
         raise InputError(
-            "compare_priors needs whole sizes: with sizes='continuous' there is one prior. To see how much "
-            "it matters, pass add_predictions() to ArviZ's power-scaling, or use compare_estimates()."
+            "compare_priors needs whole sizes: with sizes='continuous' there is one prior. "
+            "compare_estimates() sets the fit beside estimates that use none."
         )
     return {
         name: fit if prior == own else _refit(fit, prior, progressbar=progressbar)
