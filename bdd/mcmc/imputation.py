@@ -15,6 +15,8 @@ from bdd.mcmc.recursion import Law, Side, flow, tail_bound
 from bdd.native.loops import add, at, put, when
 from bdd.native.variates import multinomial
 
+_LONG_SEARCH, _ONE_JUMP = 64, 0.05
+
 
 class Imputation(NamedTuple):
     rng: Array
@@ -113,12 +115,20 @@ def _cascade(
         def probability(size: Array) -> Array:
             return exposure / z * flow(side, nu, size) * law.ratio(z - size, z)
 
-        def record(tally: tuple[Array, Array], size: Array, observations: Array) -> tuple[Array, Array]:
+        # In a heavy tail a large remainder is mostly one jump, so the search starts from there.
+        last, queued = jnp.minimum(z, side.largest), at(waiting, z)
+        downwards = (last > _LONG_SEARCH) & (queued > 0)
+        downwards = when(downwards, lambda _: probability(last) > _ONE_JUMP, downwards)
+
+        def size_at(place: Array) -> Array:
+            return jnp.where(downwards, last + 1 - place, place)
+
+        def record(tally: tuple[Array, Array], place: Array, observations: Array) -> tuple[Array, Array]:
+            size = size_at(place)
             return add(tally[0], at(side.bin, size), observations), add(tally[1], z - size, observations)
 
-        sizes = (1, jnp.minimum(z, side.largest))
         rng, (counts, waiting) = multinomial(
-            rng, at(waiting, z), sizes, probability, record, (counts, waiting)
+            rng, queued, (1, last), lambda place: probability(size_at(place)), record, (counts, waiting)
         )
         return rng, counts, put(waiting, z, 0.0)
 

@@ -110,6 +110,16 @@ def test_imputed_counts_have_their_exact_means():
     assert np.all(np.abs(counts / n - expected) < 4 * largest_sd / np.sqrt(n))
 
 
+def test_imputed_counts_have_their_exact_means_in_a_heavy_tail():
+    sizes, total, n = Sizes.up_to(2950, pool_above=16), 2900, 10**12
+    nu = sizes.width / sizes.mean**2
+    q = mass_table([nu], sizes, 1.0, 0, total)[0]
+    each = sizes.expand(nu)[:total] * q[-2::-1] / q[total]
+    expected = np.add.reduceat(each, sizes.first - 1)
+    counts = evaluate(observe([total], frequency=[n]), sizes, nu)[2]
+    assert np.all(np.abs(counts / n - expected) < 4 * np.sqrt(2 * expected / n))
+
+
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("reach", [6, 12, 60])
 @pytest.mark.slow
