@@ -2,6 +2,9 @@
 
 The truth comes from the prior and the data from the truth, so its rank among posterior draws is uniform.
 That stays true among data sets selected by their totals, which here must be neither all zero nor above 60.
+
+Ranks are among 49 draws. One design has sizes 1 to 5 and 30 totals with exposures from 0.2 to 1.8; the other
+has sizes -2 to 3 and 50 totals with exposures 0.5 and 1.5.
 """
 
 from __future__ import annotations

@@ -1,6 +1,16 @@
 """Why Panjer's recursion and its inverse each exist more than once: ``python -m benchmarks.recursions``.
 
 Each row sets the form that does a job against the nearest other form, in CPU time within this run.
+
+- mcmc/recursion.py runs inside the compiled kernel.
+- mcmc/powers.py does too, by the number of jumps, for rows whose exposures all differ.
+- law/windows.py has derivatives of every order, at traced totals and any rate.
+- law/tables.py serves thousands of draws with no compiler.
+- law/draws.py, by the number of jumps, has one table for all exposures.
+- estimators/buchmann/panjer_core.py runs both ways in one differentiable loop. It takes the plug-in
+  estimate's negative rates, which no law does.
+- estimators/buchmann/histogram.py inverts it for a fit's start, with no compiler.
+- symbolic.py gives exact expressions.
 """
 
 from __future__ import annotations

@@ -4,6 +4,9 @@ With ``iteration`` as the argument, it only times the published sampler in JAX a
 
 The measure is the least bulk or tail ESS over all nu_k, over wall time with tuning and without
 compilation. Every contender runs four chains on all cores. Run it on an idle machine.
+
+`bdd.fit` is timed as a whole call, until converged, as the median of nine seeds. The published sampler keeps
+the second half of its iterations. NUTS runs models/hierarchical.py on the exact likelihood.
 """
 
 from __future__ import annotations

@@ -2,7 +2,16 @@
 
 On a CPU, XLA normally dispatches every operation of a loop body separately, which costs far more than
 a step of Panjer's recursion. Inside `one_kernel` it does not. The price is a smaller language: no
-scatter (use `put`), sort, matrix product or callback.
+scatter (use `put`), sort, matrix product or callback, and no reduction of 4,096 entries. So:
+
+- Index with `at`, `put` and `window`, and branch with `when` if large arrays are carried.
+- Let a large array have one reader before each update. Otherwise XLA copies it on every pass; a test inspects
+  the compiled recursion for that.
+- Draw from `bdd.native.variates`. `jax.random` is built for arrays, and one gamma or binomial variate from it
+  costs as much as several likelihoods.
+- Pad arrays to a `bucket` and loop to a dynamic bound, so that similar data share compiled code.
+- Call the kernel under `double_precision`, which steps outside the caller's `jit`, mesh and debugging
+  switches. Nested in another `jit`, XLA can abort the process.
 """
 
 from __future__ import annotations
