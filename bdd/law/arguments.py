@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from bdd.data.columns import Column, column
-from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
+from bdd.data.values import WHAT_EXPOSURE_IS
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 

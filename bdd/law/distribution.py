@@ -12,8 +12,8 @@ from jax import Array, lax
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from bdd.data.observations import WHAT_EXPOSURE_IS
 from bdd.data.scalars import whole_number
+from bdd.data.values import WHAT_EXPOSURE_IS
 from bdd.errors import InputError, standard_errstate
 from bdd.law.arguments import checked_law, checked_totals, common_shape, is_traced, listed_sizes, non_negative
 from bdd.law.masking import Integers, KnownTotals

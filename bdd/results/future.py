@@ -13,9 +13,10 @@ import pandas as pd
 from bdd import wording
 from bdd.data.columns import Column, column
 from bdd.data.dates.spacing import next_dates, periods_in
-from bdd.data.observations import Observations, checked_frequency
+from bdd.data.observations import Observations
 from bdd.data.scalars import number
 from bdd.data.tables.intake import Labels
+from bdd.data.values import checked_frequency
 from bdd.errors import InputError
 from bdd.law.tables import Floats
 from bdd.rates.clock import Clock

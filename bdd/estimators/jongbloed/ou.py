@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.columns import column
-from bdd.data.observations import same_exposure
 from bdd.data.scalars import generator, number, whole_number
+from bdd.data.values import same_exposure
 from bdd.errors import InputError
 from bdd.estimators.bootstrap import Bootstrap, gather, in_batches
 from bdd.estimators.calls import checked, exact_observations, run
