@@ -52,7 +52,7 @@ class Case(NamedTuple):
 
 def simulated(law: Law, rows: int, rng: np.random.Generator) -> Floats:
     events = rng.poisson(RATE, rows)
-    return np.bincount(np.repeat(np.arange(rows), events), law.draw(rng, events.sum()), rows)
+    return np.bincount(np.repeat(np.arange(rows), events), law.draw(rng, events.sum()), rows).astype(float)
 
 
 def case(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdd.data.dates.intake import header_dates, inspect
+from bdd.data.dates.intake import header_dates, inspect, period_numbers
 from bdd.data.dates.tally import Request
 from bdd.data.periods import checked_times, summed, time_column
 from bdd.data.tables.blanks import settle_blanks, unobserved_ends
@@ -114,5 +114,6 @@ def _looked_over(rows: Rows, frame: pd.DataFrame, used: list[Any], wide: list[An
     totals = pd.to_numeric(rows.values["total"], errors="coerce").to_numpy(float, na_value=np.nan)
     name, time, counted = inspect(frame, totals if doubting else None, rows.owner, used)
     doubts = {} if counted is None else counted.doubts("fit_many", name)
+    time = period_numbers(frame, rows.owner, used) if time is None else time
     values = rows.values if time is None else rows.values.assign(time=time)
     return Rows(values, rows.owner, {series: [doubt] for series, doubt in doubts.items()})

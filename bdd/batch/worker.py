@@ -122,9 +122,11 @@ def _fit_series(
 def _observed(rows: pd.DataFrame, doubts: tuple[str, ...], job: Job) -> tuple[Observations, Predictor]:
     parts = map(rows.get, ("total", "exposure", "frequency", "censored"))
     data = observe(*parts, events=rows.get("events"), judged=True, **job.settings.totals)
-    dated = "time" in rows and rows["time"].dtype.kind == "M"
+    if "time" in rows:
+        time = pd.Index(rows["time"])
+        data = replace(data, time=time) if time.dtype.kind == "M" else replace(data, period_number=time)
     # What one series seems to lack is judged against the whole table.
-    data = replace(data, time=pd.DatetimeIndex(rows["time"]) if dated else None, doubts=doubts)
+    data = replace(data, doubts=doubts)
     return (data, Predictor()) if job.rate is None else with_rate(data, job.rate, _covariates(rows))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdd.data.columns import Column, column
-from bdd.data.dates.intake import dated
+from bdd.data.dates.intake import dated, period_numbers
 from bdd.data.events import UNKNOWN, checked_events
 from bdd.data.tables.intake import Intake, Labels, take
 from bdd.data.values import (
@@ -44,6 +44,8 @@ class Observations:
         The input's own row labels.
     time : (rows,) or None
         The date of each row, where the input has dates.
+    period_number : (rows,) or None
+        Without dates, the number of each row's week or month, where a column or the index gives it.
     columns : (rows, any) or None
         Further columns of the input, such as those that a rate depends on.
     events : (rows,) or None
@@ -64,6 +66,7 @@ class Observations:
     row_frequency: NDArray[np.int64] | None
     index: pd.Index | None = None
     time: pd.DatetimeIndex | None = None
+    period_number: pd.Index | None = None
     columns: pd.DataFrame | None = None
     events: NDArray[np.int64] | None = None
     doubts: tuple[str, ...] = ()
@@ -236,6 +239,7 @@ def observe(
         _compress(values, exposures, counts, flags),
         index=total_column.labels,
         time=time,
+        period_number=period_numbers(given.table, series, ("total", given.total)) if time is None else None,
         columns=given.others,
         events=events,
         doubts=(*given.doubts, *doubts),

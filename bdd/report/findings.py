@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bdd.data.dates.spacing import spacing
+from bdd.data.dates.stamps import as_dates
 from bdd.report.amounts import on_amounts
 from bdd.report.phrases import Finding, between, limits
 from bdd.report.rates import on_effects
@@ -35,7 +37,12 @@ def findings(contents: Contents) -> list[Finding]:
 def _unit(fit: Fit) -> str:
     if "exposure" in fit.labels:
         return f"per unit of \u201c{fit.labels['exposure']}\u201d"
-    return "per observation" if (fit.data.exposure == 1).all() else "per unit of exposure"
+    if not (fit.data.exposure == 1).all():
+        return "per unit of exposure"
+    if fit.data.time is None or fit.data.doubts or not fit.data.time.is_unique or fit.data.n < 3:
+        return "per observation"
+    found = spacing(as_dates(fit.data.time))
+    return "per observation" if found.log else f"per {found.period.noun}"
 
 
 def _rate(fit: Fit, prob: float) -> Finding:

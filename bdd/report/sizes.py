@@ -125,7 +125,6 @@ def _only_ones(fit: Fit, prob: float) -> Finding:
 
 def _poisson_elpd(fit: Fit) -> float:
     """The best log-likelihood with size 1 alone, less its parameters (Akaike's estimate of the elpd)."""
-    from scipy.optimize import minimize_scalar
     from scipy.special import gammainc, gammaln, xlogy
 
     data = fit.rate.cells
@@ -148,4 +147,6 @@ def _poisson_elpd(fit: Fit) -> float:
     least = math.log(frequency @ totals / (frequency @ exposure))
     if not censored.any():
         return -loss(least) - parameters
+    from scipy.optimize import minimize_scalar
+
     return -float(minimize_scalar(loss, bounds=(least, least + 5), options={"xatol": 1e-8}).fun) - parameters

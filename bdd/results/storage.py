@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _ROWS = "bdd_rows"  # the group for what `Observations` knows of its rows; not a part of idata
-_PACKED = ("index", "time", "columns")
+_PACKED = ("index", "time", "period_number", "columns")
 _RUN = ("start", "tune", "thin", "stop")
 _OWN_ATTRS = ("bdd_format", "bdd_fit", "bdd_sha256")
 

@@ -63,3 +63,9 @@ def test_recorded_events_can_be_smaller_than_the_rounding():
     basis = survey(cells_of(data, by_row=False)).basis
     assert basis.step == 0
     assert basis.knots[1] < 3 / 50
+
+
+@pytest.mark.parametrize("prices", [[9.99, 24.5], [9.99, 19.98, 24.5]])
+def test_a_sum_of_prices_is_no_atom_unless_it_is_a_price(prices):
+    totals = np.random.default_rng(0).poisson(0.3, (2000, len(prices))) @ prices
+    assert basis_of(totals).atoms == pytest.approx(prices)

@@ -61,9 +61,7 @@ def test_order_workers_and_other_series_do_not_matter(table):
     shuffled = sales().sample(frac=1, random_state=0)
     with ThreadPoolExecutor(1) as one:
         found = bdd.fit_many(shuffled, by="part", executor=one, **QUIET)
-    pd.testing.assert_frame_equal(
-        *(x.drop(columns="failed_checks") for x in (found, table)), check_exact=True
-    )
+    pd.testing.assert_frame_equal(found, table, check_exact=True)
     single = bdd.fit_many(sales().query("part == 'p003'"), by="part", **QUIET)
     assert single["mean"].tolist() == table.query("part == 'p003'")["mean"].tolist()
 

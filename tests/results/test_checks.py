@@ -254,3 +254,11 @@ def test_results_ignore_a_strict_errstate(plants):
     expected = plants.events(), plants.check().table, plants.predict().summary(), plants.loo().pointwise
     for tables in zip(found, expected, strict=True):
         pd.testing.assert_frame_equal(*tables)
+
+
+def test_numbered_periods_order_the_rows(with_draws):
+    weeks = pd.DataFrame(
+        {"week": np.arange(300), "total": bdd.simulate(NU, np.linspace(0.125, 1.875, 300), 0)}
+    )
+    for rows in weeks.sample(frac=1, random_state=0), weeks.set_index("week")["total"].sort_values():
+        assert "totals rise" in with_draws(NU, Sizes.up_to(3), rows).check().table.loc["trend", "finding"]

@@ -203,3 +203,11 @@ def test_a_prior_that_predicts_worse_is_flagged(with_draws):
     )
     assert worse.differing == ("rate", "nu[1]", "nu[2]")
     assert PriorComparison({"sparse": good, "smooth": good}, 0.95).verdict.startswith("No prior predicts")
+
+
+@pytest.mark.parametrize(
+    ("step", "noun"), [("D", "day"), ("B", "day"), ("MS", "month"), ("2W", "2-week period")]
+)
+def test_the_rate_is_per_period_of_the_dates(with_draws, step, noun):
+    totals = pd.Series([0, 1] * 15, pd.date_range("2024-01-01", periods=30, freq=step))
+    assert f"events happen per {noun} (" in said(with_draws([0.5], Sizes.up_to(1), totals))

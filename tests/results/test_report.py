@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import bdd
+from bdd.data.observations import observe
 from bdd.law.sizes import Sizes
-from bdd.results.versions import labels_of
 
 HOSTILE = "=<script>alert(1)</script> {{ 7 * 7 }} $x^$"
 
@@ -107,6 +107,9 @@ def test_a_bad_path_is_refused(kicks, tmp_path):
 
 
 def test_labels_come_from_names_and_from_the_readers_attrs():
+    def labels_of(totals, exposure):
+        return observe(totals, exposure).labels
+
     assert labels_of([1], None) == labels_of(pd.Series([1], name=0), 2) == {}
     assert labels_of(pd.Series([1], name="Claims"), pd.Series([1], name="Years")) == {
         "total": "Claims",

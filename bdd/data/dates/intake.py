@@ -94,6 +94,21 @@ def numbers_periods(name: Any) -> bool:
     return bool(unit_named(name)) or str(name).strip().lower() in ("t", "time", "date", "period")
 
 
+def period_numbers(table: Any, series: Times | None, skip: Any) -> pd.Index | None:
+    """The only column that counts periods, if no series has one of them twice."""
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        return None
+    found = [
+        pd.Index(values.to_numpy(np.int64), name=name)
+        for name, values in _levels_and_columns(table, skip)
+        if values.dtype.kind in "iu" and numbers_periods(name) and not values.hasnans
+    ]
+    if len(found) != 1:
+        return None
+    keys = found[0] if series is None else pd.MultiIndex.from_arrays([series, found[0]])
+    return found[0] if keys.is_unique else None
+
+
 def readings(values: Any, name: Any, dayfirst: bool | None = None) -> list[Dates]:
     """The ways to read a column that nobody named: none, one, or two if day and month can be swapped."""
     column = pd.Series(values, copy=False)

@@ -71,7 +71,7 @@ def survey(cells: Cells) -> Survey:
     edge = values[0] if singles >= _FEW and len(values) else None
     ends = min((totals / np.maximum(events, 1)).min() / REACH, mean_size / REACH**2), totals.max() * REACH
     knots, at = _knots(ends, edge, step, np.log(totals / count), weight, count)
-    basis = Basis(knots, _atoms(values, recurrence, step), step, mean_size, at)
+    basis = Basis(knots, _atoms(values, recurrence, step, cells.weight[~positive].sum()), step, mean_size, at)
     return Survey(basis, rate, rate_is_seen, (totals / count, weight))
 
 
@@ -122,10 +122,11 @@ def _step(values: Floats) -> float:
     return 0.0
 
 
-def _atoms(values: Floats, recurrence: Floats, step: float) -> Floats:
+def _atoms(values: Floats, recurrence: Floats, step: float, zeros: float) -> Floats:
     """Amounts that recur far more than their neighbours, or that recur and have none.
 
-    Rounding makes neighbours recur alike, so it gives no atoms.
+    Rounding makes neighbours recur alike, so it gives no atoms. Nor is a sum of two atoms one, unless it
+    is more common than they explain: their counts multiply, over that of the zeros.
     """
     found = []
     for at in np.argsort(-recurrence, kind="stable")[: 10 * MOST_ATOMS]:
@@ -136,8 +137,13 @@ def _atoms(values: Floats, recurrence: Floats, step: float) -> Floats:
         sides = [recurrence[side] for side in (near[near < at], near[near > at]) if len(side)]
         usual = max(map(np.median, sides)) if len(near) > 1 else 0.0
         if recurrence[at] > 3 * usual and pdtrc(recurrence[at] - 1, usual) < 1e-4:
-            found.append(values[at])
-    atoms = np.sort(found[:MOST_ATOMS])
+            found.append(at)
+    amounts, counts = values[found], recurrence[found]
+    adds_up = (
+        np.abs(amounts[:, None] + amounts - amounts[:, None, None]) <= 2 * ROUNDING * amounts[:, None, None]
+    )
+    explained = adds_up @ counts @ counts / 2 / max(zeros, 0.5)
+    atoms = np.sort(amounts[pdtrc(counts - 1, 1.5 * explained) < 1e-3][:MOST_ATOMS])
     return np.rint(atoms / step) * step if step else atoms
 
 

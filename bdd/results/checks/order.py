@@ -21,7 +21,7 @@ _MOST_LAGS = 12  # reaches a week of days and a year of months
 
 
 class Order(NamedTuple):
-    """The observations in sequence: by date where there are dates, else as they were passed."""
+    """The observations in sequence: by their dates or numbered periods, or else as they were passed."""
 
     cells: np.ndarray
     period: Ints  # counts from 0, and repeats where observations share a date
@@ -56,6 +56,8 @@ def in_order(data: Observations) -> Order | str:
         return f"Fewer than {FEWEST_ROWS} rows cannot show it."
     if not np.ptp(data.totals[cells]):
         return "All totals are equal."
+    if data.period_number is not None and data.row_frequency is None:
+        return Order(cells[np.argsort(data.period_number[seen], kind="stable")], period, None)
     if data.time is None or time is None or not dated:
         return _why_sorted(data, cells) or Order(cells, period, None)
     row = np.repeat(np.arange(len(time)), repeats)[seen]
