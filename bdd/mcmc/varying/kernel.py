@@ -33,6 +33,7 @@ from bdd.rates.design import NOISE_SCALE, Design
 _USUAL_TABLE = 2**20  # entries
 _NOISY_DEPTH = 512  # events; the negative binomial's tail is long
 _FEW_SIZES = 8
+_ROUND = 40  # moves
 _SURVEYED = 32  # draws behind each approximation
 _FIRST_STEP, _LEARNING = 0.8, (0.7, 0.25)  # how fast the step adapts: at first, and in the last stage
 # The grid is refined beyond so many events a row, and while fewer of its proposals than this are accepted.
@@ -119,8 +120,11 @@ class Varying:
         moves = tune(problem, problem, self.prior, of_sizes, power, rest / 4, stiffness)
         moves = moves._replace(balance=nu * self._bins.size / max(nu @ self._bins.size, 1e-300))
         self.cost = rest + moves_cost(problem, int(moves.schedule.length))
+        # Where sweeps are dear, bends must take turns with the other moves within each.
+        rounds = max(moves.schedule.length // _ROUND, np.int64(1))
+        moves = moves._replace(schedule=moves.schedule._replace(length=moves.schedule.length // rounds))
         learning = 0.0 if stage >= self._stages else _LEARNING[stage > 0 and stage == self._stages - 1]
-        self.proposals = resident(Proposals(moves, grid, frame, ridge, np.float64(learning)))
+        self.proposals = resident(Proposals(moves, rounds, grid, frame, ridge, np.float64(learning)))
 
     def _grid(self, rate: float, acceptance: float) -> Grid:
         """The error of interpolation grows as the events in a row times the cube of the spacing."""

@@ -23,6 +23,7 @@ class Proposals(NamedTuple):
     """All that warm-up learns, but for the length of a Hamiltonian step, which is each chain's `latent`."""
 
     moves: Tuning
+    rounds: Any  # of all kinds of move in a sweep
     grid: Grid
     frame: Frame
     ridge: Ridge | None  # None without noise
@@ -81,8 +82,9 @@ def propose(
     rng, u = uniform(rng)
 
     def run(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        turn %= len(kinds)
         for index, kind in enumerate(kinds):
             carry = when(jnp.where(u < 0.5, turn, len(kinds) - 1 - turn) == index, kind, carry)
         return carry
 
-    return lax.fori_loop(0, len(kinds), run, (rng, laws, sizes, jnp.float64(0)))
+    return lax.fori_loop(0, proposals.rounds * len(kinds), run, (rng, laws, sizes, jnp.float64(0)))

@@ -105,8 +105,8 @@ def tuned(case):
     kernel.adapt(0, records | {"stats": {}})
     model = kernel.model._replace(top=np.int64(TOP), reach=np.int64(16) if case.censor.min() < TOP else None)
     moves = kernel.proposals.moves
-    moves = moves._replace(schedule=moves.schedule._replace(length=np.int64(8)))
-    return model, kernel.proposals._replace(moves=moves, learning=np.float64(0))
+    moves = moves._replace(schedule=moves.schedule._replace(length=np.int64(4)))
+    return model, kernel.proposals._replace(moves=moves, rounds=np.int64(2), learning=np.float64(0))
 
 
 @cache
