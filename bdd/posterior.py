@@ -69,6 +69,21 @@ class Posterior:
 
         Continuous sizes have ``rate``, ``mean_size``, ``size_quantile`` (level), ``roughness``, and as
         ``jump_prob`` the share of each component of their density.
+
+        ``idata.sample_stats`` has, for each draw:
+
+        - ``acceptance_rate``: the share of moves accepted; for the published sampler, of the observations'
+          proposals.
+        - ``events``: the imputed number of jumps in all the data.
+        - ``surrogate_acceptance_rate``: with many exposures or a varying rate, whether the exact step kept
+          the moves.
+        - ``coefficient_acceptance_rate``, ``n_steps``: with a varying rate, the trajectory's chance of
+          acceptance, and its steps.
+        - ``prior``, ``log_prior``: under ``"auto"``, the position of its prior in ``prior_weights``; that
+          prior's log density, less its mean.
+        - ``truncation_error``: with censored or signed totals or many exposures, a bound on the
+          total-variation error from cutting sums off; its mean is what counts. 2 if the table of convolution
+          powers was too small.
         """
         return inference_data.container(self._loaded or inference_data.groups(self._fit))
 

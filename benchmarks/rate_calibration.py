@@ -1,4 +1,7 @@
-"""Calibration and coverage of a varying rate: ``python -m benchmarks.rate_calibration [replications]``."""
+"""Calibration and coverage of a varying rate: ``python -m benchmarks.rate_calibration [replications]``.
+
+Each replication of the calibration has 30 totals, sizes 1 to 5, a random walk, three groups and a covariate.
+"""
 
 from __future__ import annotations
 
