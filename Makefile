@@ -60,6 +60,8 @@ validate: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.amounts_calibration
 	$(BIN)/python -m benchmarks.priors
 	$(BIN)/python -m benchmarks.doubts
+	$(BIN)/python -m benchmarks.checks
+	$(BIN)/python -m benchmarks.estimators_tables
 	$(BIN)/python -m benchmarks.estimators_noise
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.many rates
