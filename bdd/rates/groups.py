@@ -57,7 +57,7 @@ class Groups(Term):
     def contrasts(self, draws: Floats) -> list[Contrast]:
         centred = draws.T - draws.mean(axis=1)
         return [
-            Contrast(label, row, f"for {self.column} {level} against the average {self.column}")
+            Contrast(label, row, f"for {self.column} {level}, compared with the average {self.column}")
             for label, row, level in zip(self.labels, centred, self.levels, strict=True)
         ]
 
@@ -112,7 +112,7 @@ class Weekday(Term):
     def contrasts(self, draws: Floats) -> list[Contrast]:
         centred = draws.T - draws[:, self.seen].mean(axis=1)
         return [
-            Contrast(self.labels[d], centred[d], f"on {WEEKDAYS[d]}s against the average day")
+            Contrast(self.labels[d], centred[d], f"on {WEEKDAYS[d]}s, compared with the average day")
             for d in self.seen
         ]
 

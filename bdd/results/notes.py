@@ -249,8 +249,13 @@ def _pooling(fit: Fit) -> Iterator[Note]:
 
 def _truncation(draws: Draws) -> Iterator[Note]:
     error = draws.stats.get("truncation_error", np.zeros(1)).mean()
-    if error > _TRUNCATION_LIMIT:
+    if error > 1:
         yield Note(
-            f"The sum over unobserved totals was cut short, which may misplace up to {min(error, 1):.2%} "
+            "Some draws expect more events in a row than the sampler made room for, so the posterior may be "
+            "cut off there. A longer warm-up (tune) lets it make more."
+        )
+    elif error > _TRUNCATION_LIMIT:
+        yield Note(
+            f"The sum over unobserved totals was cut short, which may misplace up to {error:.2%} "
             "of the posterior. A longer warm-up (tune) lets the sampler extend it."
         )
