@@ -69,15 +69,25 @@ def series() -> None:
             show(name, [scored(frame, rate) for rate in (None, "auto", "auto + noise()")])
 
 
+def lockdown_ratio(frame: pd.DataFrame, trend: str, column: str, **options: Any) -> dict[str, Any]:
+    table = frame[["lockdown", "borough"]].assign(
+        total=frame[column], day=(frame.index - frame.index[0]).days
+    )
+    rate = f"{trend} + season(date) + weekday(date) + lockdown + (1 | borough)"
+    posterior = quiet_fit(table, rate=rate, **options)
+    ratio = interval(posterior.effects().loc["lockdown"])
+    return {"trend": trend, "fitted to": column, "lockdown": ratio, "converged": posterior.converged}
+
+
 def lockdown() -> None:
+    """From the totals and from the recorded events; with a drifting trend, and with a straight one."""
     if (frame := daily("road_lockdown_daily")) is not None:
-        rate = "trend(date) + season(date) + weekday(date) + lockdown + (1 | borough)"
-        posterior = quiet_fit(frame[["total", "lockdown", "borough"]], rate=rate)
-        row = {"recorded": 0.453, "lockdown": interval(posterior.effects().loc["lockdown"])}
-        show(
-            "Ten boroughs together",
-            [row | {"L1 / rate": nu_error(posterior, frame), "converged": posterior.converged}],
-        )
+        rows = [
+            lockdown_ratio(frame, "trend(date)", "total"),
+            lockdown_ratio(frame, "trend(date)", "n_events", prior="smooth", max_jump=1),
+            lockdown_ratio(frame, "day", "total", prior="smooth"),
+        ]
+        show("Ten boroughs together", rows)
 
 
 def dicentrics() -> None:
