@@ -69,7 +69,10 @@ def iets_quantiles(totals: Any, horizon: int) -> Any:
     import smooth
 
     model = smooth.ADAM("MNN", lags=[1], occurrence="none" if totals.all() else "odds-ratio")
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(AttributeError, ValueError):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        contextlib.suppress(ArithmeticError, AttributeError, ValueError),
+    ):
         found = model.fit(totals * 1.0).predict(
             horizon, interval="prediction", level=list(LEVELS), side="upper", seed=0
         )

@@ -137,7 +137,10 @@ def beyond() -> None:
         rows = [scored(frame, None, "smooth"), scored(frame, rate, "smooth", data=frame[["product"]])]
         show("Christmas sales, twelve products together", rows)
     if (frame := daily("tornado_injuries_daily")) is not None:
-        show("Tornado injuries", [scored(frame, rate, "smooth") for rate in (None, "auto")])
+        show(
+            "Tornado injuries",
+            [scored(frame, rate, "smooth", chains=2, draws=100) for rate in (None, "auto")],
+        )
 
 
 PARTS = {part.__name__: part for part in (series, lockdown, dicentrics, steady, beyond)}
