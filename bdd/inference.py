@@ -133,8 +133,7 @@ def fit(
         **settings.totals,
     )
     observed, predictor = observe_with_rate(check, totals, rate, data)
-    known = {"labels": observed.labels, "predictor": predictor}
-    record = infer(observed, settings, known, progressbar=progressbar)
+    record = infer(observed, settings, predictor, progressbar=progressbar)
     for note in notes_on(record):
         if note.warning is not None:
             warnings.warn(note.text, note.warning, stacklevel=3)

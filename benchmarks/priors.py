@@ -18,6 +18,7 @@ from bdd.data.observations import observe
 from bdd.mcmc.driver import FEWEST_DRAWS
 from bdd.mcmc.settings import settle
 from bdd.native.machine import cores
+from bdd.rates.predictor import Predictor
 from bdd.results.mixture import infer
 from bdd.results.summary import summary
 from benchmarks.common import LAWS, l1_error, quiet_fit, real, show, timed
@@ -84,7 +85,9 @@ def _cap(totals: Any) -> int:
 def _judge(prior: str, seed: int, totals: Any, truth: Any) -> tuple[float, int, int, bool]:
     """The L1 error, how many intervals cover, of how many, and whether the fit converged."""
     settings = settle(prior=prior, max_jump=_cap(totals), seed=seed)
-    fit = infer(observe(totals), settings, threads=False, first_look=FEWEST_DRAWS)  # as fit_many does
+    fit = infer(
+        observe(totals), settings, Predictor(), threads=False, first_look=FEWEST_DRAWS
+    )  # as fit_many does
     table = summary(fit).iloc[1:]
     nu = np.pad(truth, (0, 15))[: len(table)]
     covered = ((table["lower"] <= nu) & (nu <= table["upper"]))[nu >= 0.01]

@@ -89,7 +89,7 @@ def _fit_series(
         fit = infer(
             data,
             settings,
-            {"predictor": predictor},
+            predictor,
             thrifty=predictor.varies,
             threads=False,
             first_look=first_look,

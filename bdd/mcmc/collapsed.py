@@ -12,13 +12,13 @@ from bdd.data.observations import Observations
 from bdd.law.sizes import Sizes
 from bdd.mcmc.bend import bend
 from bdd.mcmc.chain import Record, State, Team, record_draws
+from bdd.mcmc.counts.table import CRAMPED
 from bdd.mcmc.exposures import Tabled
 from bdd.mcmc.imputation import impute
 from bdd.mcmc.likelihood import Laws, empty_laws
 from bdd.mcmc.metropolis import Tuning, move_rates
 from bdd.mcmc.problem import Problem, build_problem
 from bdd.mcmc.tuning import sweep_cost, tune
-from bdd.mcmc.varying.table import CRAMPED
 from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
 from bdd.native.loops import one_kernel, resident, when
 from bdd.priors.base import CurvedPrior, Prior

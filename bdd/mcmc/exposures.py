@@ -1,6 +1,6 @@
 """The exact likelihood and imputation for many distinct exposures, without a recursion for each.
 
-From the table of `bdd.mcmc.varying.table`, the probability of a total is a polynomial in the exposure.
+From the table of `bdd.mcmc.counts.table`, the probability of a total is a polynomial in the exposure.
 Observations with the same total share it, and take it a block at a time, in vector instructions.
 """
 
@@ -16,11 +16,11 @@ import scipy
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from bdd.mcmc.counts.events import draw_sizes
+from bdd.mcmc.counts.rows import Distinct, sum_over
+from bdd.mcmc.counts.table import CRAMPED, Model, Table, fill, most_events
 from bdd.mcmc.diagnostics import Floats
 from bdd.mcmc.recursion import Side
-from bdd.mcmc.varying.events import draw_sizes
-from bdd.mcmc.varying.rows import Distinct, sum_over
-from bdd.mcmc.varying.table import CRAMPED, Model, Table, fill, most_events
 from bdd.native.loops import add, at, bucket, padded, put, window
 from bdd.native.variates import uniforms
 from bdd.priors.base import Bins

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.law.amounts.density import log_count
+from bdd.mcmc.counts.table import empty_table
 from bdd.mcmc.exposures import Tabled, log_tabled
 from bdd.mcmc.problem import Cells, Problem
 from bdd.mcmc.recorded import Powers, empty_recorded, log_recorded
 from bdd.mcmc.recursion import Law, empty_law, near_flows, panjer
-from bdd.mcmc.varying.table import empty_table
 from bdd.native.loops import at, when
 
 T = TypeVar("T")

@@ -19,6 +19,7 @@ from bdd.mcmc.settings import Settings
 from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
 from bdd.rates.covariates import rows_of
+from bdd.rates.predictor import Predictor
 from bdd.results.budget import spaced
 from bdd.results.predictions import size_prior_terms
 from bdd.results.record import Fit
@@ -30,20 +31,19 @@ _LEAST_SHARE = 0.25  # of the usual ESS, below which the diagnostics themselves 
 def infer(
     data: Observations,
     settings: Settings,
-    known: Mapping[str, Any] | None = None,
+    predictor: Predictor,
     thrifty: bool = False,
     **options: Any,
 ) -> Fit:
-    """Sample the posterior. `known` holds further fields of the `Fit`, and `options` go to `sample`.
+    """Sample the posterior. The `options` go to `sample`.
 
     If `thrifty`, only a mixture as a whole must converge, and each part do its share of that.
     """
 
     def record(settings: Settings, draws: Draws) -> Fit:
-        return Fit(data, settings, draws, **known or {})
+        return Fit(data, settings, draws, predictor=predictor)
 
-    if known and "predictor" in known:
-        options["design"] = known["predictor"].design(rows_of(data))
+    options["design"] = predictor.design(rows_of(data))
     if not isinstance(settings.prior, Auto):
         return record(settings, sample(data, settings, **options))
     with ExitStack() as stack:

@@ -33,10 +33,13 @@ class Fit:
     data: Observations
     settings: Settings
     draws: Draws
-    labels: Labels = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=versions)
     predictor: Predictor = field(default_factory=Predictor)  # without terms, the rate is steady
     memory: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # see `remembered`
+
+    @property
+    def labels(self) -> Labels:
+        return self.data.labels
 
     @cached_property
     def rate(self) -> RateModel:

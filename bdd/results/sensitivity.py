@@ -45,9 +45,7 @@ def under_priors(fit: Fit, priors: Any, progressbar: bool) -> dict[str, Fit]:
 @remembered
 def _refit(fit: Fit, prior: Prior | Auto, *, progressbar: bool) -> Fit:
     settings = replace(fit.settings, prior=prior, default_prior=False, kernel="collapsed")
-    refit = infer(
-        fit.data, settings, {"labels": fit.labels, "predictor": fit.predictor}, progressbar=progressbar
-    )
+    refit = infer(fit.data, settings, fit.predictor, progressbar=progressbar)
     if refit.draws.stop == "interrupt":
         raise KeyboardInterrupt  # Ctrl-C is meant for the whole comparison, not for one of its fits
     return refit

@@ -215,4 +215,4 @@ def _rebuild(record: dict[str, Any], datasets: dict[str, xr.Dataset]) -> Fit:
         mixture = Mixture(mixed["weights"], mixed["unreliable"], tuple(mixed["unconverged"]))
         diagnostics = Diagnostics(*np.array(mixed["diagnostics"], float))
         draws = dataclasses.replace(draws, diagnostics=diagnostics, mixture=mixture)
-    return Fit(data, settings, draws, record["labels"], record["versions"], predictor)
+    return Fit(data, settings, draws, record["versions"], predictor)

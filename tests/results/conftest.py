@@ -1,6 +1,7 @@
 """Fits that the tests of the results share, and posteriors with chosen draws."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def _given(nu, sizes, totals=(0, 1), exposure=None, frequency=None, censored=Non
     data = observe(totals, exposure, frequency, censored, signed=sizes.signed)
     ends = {"min_jump": int(sizes.first[0]), "max_jump": int(sizes.last[-1])}
     settings = settle(seed=1, chains=1, **ends | options)
-    return bdd.Posterior(Fit(data, settings, sample, labels or {}))
+    return bdd.Posterior(Fit(replace(data, labels=labels or {}), settings, sample))
 
 
 @pytest.fixture(scope="session")

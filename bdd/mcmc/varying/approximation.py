@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from bdd.mcmc.counts.rows import Distinct, Matrix
 from bdd.mcmc.diagnostics import Floats
 from bdd.mcmc.varying.hamiltonian import Frame
-from bdd.mcmc.varying.rows import Distinct, Matrix
 from bdd.mcmc.varying.scales import KNOTS, Scales, scale_quantiles
 from bdd.native.loops import bucket, padded
 from bdd.rates.design import Block

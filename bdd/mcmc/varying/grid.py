@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bdd.mcmc.counts.table import Model, each_row
 from bdd.mcmc.problem import Cells, Problem
-from bdd.mcmc.varying.table import Model, each_row
 from bdd.native.loops import add, at, put, when
 
 NODES = 128

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bdd.mcmc.varying.rows import Matrix, sum_over
+from bdd.mcmc.counts.rows import Matrix, sum_over
 from bdd.mcmc.varying.scales import Scales
 from bdd.native.loops import add, at, choose, put
 from bdd.native.variates import accepts, uniform

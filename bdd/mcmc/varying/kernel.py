@@ -12,6 +12,8 @@ from bdd.data.observations import Observations, observe
 from bdd.errors import InputError
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import Record, State, Team
+from bdd.mcmc.counts.rows import Distinct
+from bdd.mcmc.counts.table import CRAMPED, Model
 from bdd.mcmc.powers import LARGEST_TABLE
 from bdd.mcmc.problem import Problem, bins_of, grid_spacing
 from bdd.mcmc.recorded import build_recorded
@@ -22,9 +24,7 @@ from bdd.mcmc.varying.grid import Grid
 from bdd.mcmc.varying.hamiltonian import Frame
 from bdd.mcmc.varying.noise import find_ridge
 from bdd.mcmc.varying.proposals import Proposals
-from bdd.mcmc.varying.rows import Distinct
 from bdd.mcmc.varying.sweep import advance, survey
-from bdd.mcmc.varying.table import CRAMPED, Model
 from bdd.mcmc.warm_up import WarmUp, first_reach, longer_reach
 from bdd.native.loops import bucket, padded, resident
 from bdd.priors.base import Prior

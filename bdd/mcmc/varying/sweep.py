@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.mcmc.chain import Record, State, Team, record_draws
+from bdd.mcmc.counts.events import draw_exposure, draw_numbers, draw_sizes
+from bdd.mcmc.counts.table import CRAMPED, Model, Table, empty_table, fill, moments
 from bdd.mcmc.likelihood import Laws, log_likelihood
 from bdd.mcmc.problem import Problem
 from bdd.mcmc.recorded import draw_recorded, empty_recorded
 from bdd.mcmc.recursion import empty_law
-from bdd.mcmc.varying.events import draw_exposure, draw_numbers, draw_sizes
 from bdd.mcmc.varying.grid import Grid, empty_shares, surrogate
 from bdd.mcmc.varying.hamiltonian import Evaluation, Point, leap
 from bdd.mcmc.varying.proposals import Proposals, SizeState, propose, with_noise
-from bdd.mcmc.varying.table import CRAMPED, Model, Table, empty_table, fill, moments
 from bdd.native.loops import at, choose, one_kernel, when
 from bdd.native.variates import accepts
 from bdd.priors.base import Hyper, Prior

@@ -7,9 +7,9 @@ import pytest
 from scipy import linalg, sparse, stats
 
 from bdd.data.observations import observe
+from bdd.mcmc.counts.rows import Distinct
 from bdd.mcmc.varying.approximation import Approximator
 from bdd.mcmc.varying.hamiltonian import coordinates, potential
-from bdd.mcmc.varying.rows import Distinct
 from bdd.mcmc.varying.scales import KNOTS, scale_quantiles
 from bdd.native.loops import double_precision, padded
 from benchmarks.rate_draws import covariate, design_of, groups, walk

@@ -13,10 +13,10 @@ from jax import lax
 from bdd.data.observations import observe
 from bdd.law.sizes import Sizes
 from bdd.mcmc.chain import State
+from bdd.mcmc.counts.rows import Distinct
 from bdd.mcmc.recorded import build_recorded
 from bdd.mcmc.varying import sweep
 from bdd.mcmc.varying.kernel import Varying
-from bdd.mcmc.varying.rows import Distinct
 from bdd.native.loops import bucket, double_precision, one_kernel, padded, when
 from bdd.priors import Smooth, Sparse
 from bdd.priors.base import Prior

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from bdd.data.observations import observe
 from bdd.law.draws import log_probability
 from bdd.law.sizes import Sizes
+from bdd.mcmc.counts.rows import Distinct
+from bdd.mcmc.counts.table import CRAMPED, Model, empty_table, fill, moments
 from bdd.mcmc.likelihood import empty_laws, log_likelihood
 from bdd.mcmc.problem import Noise, bins_of
 from bdd.mcmc.recursion import side_of
 from bdd.mcmc.varying.grid import Grid, empty_shares, surrogate
-from bdd.mcmc.varying.rows import Distinct
-from bdd.mcmc.varying.table import CRAMPED, Model, empty_table, fill, moments
 from bdd.native.loops import double_precision, one_kernel, padded
 
 pytestmark = pytest.mark.slow

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bdd.law.amounts.density import log_count
+from bdd.mcmc.counts.rows import Rows, sum_over
 from bdd.mcmc.powers import convolve, empty_powers
 from bdd.mcmc.recorded import Recorded
 from bdd.mcmc.recursion import Side, log_none, near_flows, saturated
-from bdd.mcmc.varying.rows import Rows, sum_over
 from bdd.native.loops import add, at, put
 from bdd.priors.base import Bins
 

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bdd.mcmc.counts.table import Model, Table, each_row, most_events
 from bdd.mcmc.powers import draw_totals, peel_event
 from bdd.mcmc.recursion import saturated
-from bdd.mcmc.varying.table import Model, Table, each_row, most_events
 from bdd.native.loops import add, at, put, when
 from bdd.native.variates import log_gamma, multinomial, uniform
 
