@@ -109,8 +109,8 @@ def rates(parts: pd.DataFrame) -> None:
     quantiles = {
         "discounted negative binomial": discounted_quantiles(history),
         "iETS": np.array([iets_quantiles(totals, horizon) for totals in history]),
-        "bdd, auto, smooth prior": bdd_quantiles(past, rate="auto", prior="smooth", horizon=horizon),
-        "bdd, auto": bdd_quantiles(past, rate="auto", horizon=horizon),
+        "bdd, auto": (ahead := bdd_quantiles(past, rate="auto", horizon=horizon)),
+        "bdd, auto, the first month's quantiles for all": ahead[:, :1],
     }
     _score(quantiles, future)
 
