@@ -32,6 +32,15 @@ def table():
     return bdd.fit_many(FRAME, **OPTIONS)
 
 
+@pytest.fixture
+def listening():
+    """A suite that runs in the background inherits an ignored SIGINT, and the run would never end."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("listening")
 @pytest.mark.parametrize("phase", ["tune", "draws"])
 def test_ctrl_c_stops_threads_in_mid_series_and_keeps_the_start_of_a_batch(
     phase, table, tmp_path, monkeypatch
