@@ -14,7 +14,9 @@ def test_format_2_opens_whole():
     loaded = bdd.load(Path(__file__).parents[1] / "results" / "format2.nc")
     assert list(loaded.prior_weights.values()) == sorted(loaded.prior_weights.values(), reverse=True)
     assert sum(loaded.prior_weights.values()) == pytest.approx(1)
-    assert loaded.rates().index.equals(pd.date_range("2024-01-01", periods=40, tz="Europe/Oslo"))
+    assert list(map(str, loaded.rates().index)) == list(
+        map(str, pd.date_range("2024-01-01", periods=40, tz="Europe/Oslo"))
+    )
     assert {"trend()", "log(price)", "promo:kind[b]", "smooth(heat)", "shop[y]"} <= set(
         loaded.effects().index
     )
