@@ -30,7 +30,7 @@ from bdd.priors.density import DEGREES, LOG_ROUGHNESS_SD
 from benchmarks.amounts import LAWS, simulated
 from benchmarks.common import quiet_fit, show, timed
 
-WARM_UP, ROUND, CAP = 300, 100, 120.0
+WARM_UP, ROUND, CAP = 300, 100, 40.0
 
 
 class Race(NamedTuple):
