@@ -21,7 +21,7 @@ class Block:
     Attributes
     ----------
     precision : (columns, columns)
-        Positive definite.
+        Positive definite. A diagonal one may be a sparse array.
     scale
         tau itself, or if `learned`, the mean of its exponential prior.
     """

@@ -75,3 +75,13 @@ def test_too_coarse_a_likelihood_is_noticed_and_refined():
     finer = target.refined(naturals)
     assert finer.error(naturals) < ERROR_GOAL < target.error(naturals)
     assert finer.accuracy.nodes == 128
+
+
+def test_a_sparse_precision_is_the_same_prior_as_a_dense_one():
+    matrix, precision = sparse.csr_array(np.eye(3)[np.arange(150) % 3]), np.diag([1.0, 2, 4])
+    found, wanted = (
+        target_of(2, Design(matrix, (Block("groups", form, 0.5, True),)))[0].latent
+        for form in (sparse.csr_array(precision), precision)
+    )
+    np.testing.assert_equal(found, wanted)
+    np.testing.assert_allclose(found.effect[-3:, -3:] ** 2, np.linalg.inv(precision))

@@ -60,18 +60,19 @@ class Unknowns(NamedTuple):
 
 def latent_of(found: Survey, design: Design | None) -> Latent:
     from scipy.linalg import block_diag
+    from scipy.sparse import csr_array
 
     sizes = Density().innovations(found.basis)
     blocks, noise = ((), False) if design is None else (design.blocks, design.noise)
-    if (columns := sum(len(block.precision) for block in blocks)) > MOST_COLUMNS:
+    if (columns := sum(block.precision.shape[0] for block in blocks)) > MOST_COLUMNS:
         raise InputError(
             f"rate has {columns:,} coefficients, and with sizes='continuous' the limit is {MOST_COLUMNS}. "
             "Merge groups, or fit them apart with bdd.fit_many."
         )
-    roots = [np.linalg.inv(np.linalg.cholesky(block.precision)).T for block in blocks]
-    spread = [np.full(len(block.precision), 1 if block.learned else block.scale) for block in blocks]
+    roots = [np.linalg.inv(np.linalg.cholesky(csr_array(block.precision).toarray())).T for block in blocks]
+    spread = [np.full(block.precision.shape[0], 1 if block.learned else block.scale) for block in blocks]
     learned = np.cumsum([block.learned for block in blocks], dtype=int)
-    group = [np.full(len(b.precision), b.learned * (1 + k)) for b, k in zip(blocks, learned, strict=True)]
+    group = [np.full(b.precision.shape[0], b.learned * (1 + k)) for b, k in zip(blocks, learned, strict=True)]
     groups = np.concatenate([[0], sizes.kink, *group, np.zeros(int(noise))])
     return Latent(
         centre=np.concatenate([[0], sizes.centre, np.zeros(columns + noise)]),
