@@ -11,7 +11,7 @@ from bdd.report.phrases import Finding, between, limits
 from bdd.report.rates import on_effects
 from bdd.report.sizes import on_whole_sizes
 from bdd.report.tables import Contents
-from bdd.results.checks import Checks
+from bdd.results.checks import Checks, any_tested
 from bdd.results.forecast import Forecast, sf_bound
 from bdd.results.record import Fit
 from bdd.results.sensitivity import PriorComparison, behind
@@ -99,8 +99,9 @@ def on_checks(checks: Checks, told: tuple[str, ...]) -> list[Finding]:
         f"Not checked: {listing(names)}. {reason}"
         for reason, names in skipped.groupby("finding", sort=False).groups.items()
     )
-    tested = (table["p_value"].notna() & (table["verdict"] != "skipped")).any()
-    claim = "No check contradicts the model." if tested else "These data allow no test of the model."
+    claim = (
+        "No check contradicts the model." if any_tested(checks) else "These data allow no test of the model."
+    )
     return [Finding(claim, detail)] * checks.passed + [
         found for found in cautions if found.detail not in told
     ]

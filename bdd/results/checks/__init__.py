@@ -66,8 +66,7 @@ class Checks:
     def verdict(self) -> str:
         """The outcome in words."""
         failed, caution, skipped = map(self._named, ("fail", "caution", "skipped"))
-        tested = (self.table["p_value"].notna() & (self.table["verdict"] != "skipped")).any()
-        sound = "No check failed." if tested else "No check failed, but these data allowed no test."
+        sound = "No check failed." if any_tested(self) else "No check failed, but these data allowed no test."
         sentences = [f"The model does not fit. Failed: {failed}." if failed else sound]
         sentences += [f"Caution: {caution}."] if caution else []
         return " ".join(sentences + ([f"Skipped: {skipped}."] if skipped else []))
@@ -86,6 +85,11 @@ class Checks:
 
     def _repr_html_(self) -> str:
         return wording.as_html(self.verdict, shown_checks(self).rename_axis(None), self.notes)
+
+
+def any_tested(checks: Checks) -> bool:
+    """Whether some test ran that could have failed."""
+    return bool((checks.table["p_value"].notna() & (checks.table["verdict"] != "skipped")).any())
 
 
 def shown_checks(checks: Checks) -> pd.DataFrame:
