@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,34 @@ def coverage(sets: int) -> None:
     show(f"Coverage of 95% intervals, {sets} sets", [{name: f"{x:.1%}" for name, x in shares.items()}])
 
 
+def episode(drift: float, spill: float, seed: int) -> tuple[bool, float]:
+    """Whether the interval holds an episode's ratio of 0.5, and its width in logs.
+
+    A share `spill` of the effect builds up over a week before the 30 days, and fades over a month after.
+    """
+    rng, day = np.random.default_rng(seed), np.arange(730)
+    inside = (day >= 300) & (day < 330)
+    around = np.exp(-np.where(day < 300, (300 - day) / 7, np.abs(day - 330) / 30))
+    walk = np.cumsum(rng.normal(0, drift / np.sqrt(len(day)), len(day)))
+    exposure = 8 * 0.5 ** np.where(inside, 1, spill * around) * np.exp(walk - walk.mean())
+    frame = pd.DataFrame({"episode": inside, "total": bdd.simulate([1.0], exposure, seed=rng)})
+    posterior = quiet_fit(
+        frame, rate="trend() + episode", prior="dirichlet", max_jump=1, draws=250, seed=seed
+    )
+    lower, upper = posterior.effects().loc["episode", ["lower", "upper"]]
+    return lower <= 0.5 <= upper, np.log(upper / lower)
+
+
+def episodes(sets: int) -> None:
+    rows = []
+    for drift, spill in product((0, 1), (0, 0.6)):
+        held, width = np.mean([episode(drift, spill, seed) for seed in range(sets)], axis=0)
+        rows.append({"drift": drift, "spill": spill, "covered": f"{held:.0%}", "width": width})
+    show(f"An episode beside a trend, {sets} sets", rows)
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     calibration(count)
     coverage(2 * count // 5)  # each set has four effects
+    episodes(count // 2)

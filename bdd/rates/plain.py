@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import typing
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from types import UnionType
 from typing import Any
 
@@ -21,7 +21,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(plain: Any) -> Predictor:
-    """The inverse of `to_plain`. Raises ValueError unless every field has its declared type."""
+    """The inverse of `to_plain`. Raises ValueError unless every field has its declared type, or a default."""
     return _checked(Predictor, plain)
 
 
@@ -34,7 +34,8 @@ def _checked(hint: Any, value: Any) -> Any:
     for option in options:
         if is_dataclass(option) and isinstance(value, dict) and value.get("type") == option.__name__:
             hints = typing.get_type_hints(option)
-            return option(**{f.name: _checked(hints[f.name], value.get(f.name)) for f in fields(option)})
+            names = [f.name for f in fields(option) if f.name in value or f.default is MISSING]
+            return option(**{name: _checked(hints[name], value.get(name)) for name in names})
         if type(value) is option and (not isinstance(value, float) or math.isfinite(value)):
             return value
     raise ValueError(f"{value!r:.60} is out of place in a rate model")

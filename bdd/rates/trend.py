@@ -11,6 +11,7 @@ import numpy as np
 from bdd.law.tables import Floats
 from bdd.rates.clock import Clock
 from bdd.rates.design import Block
+from bdd.rates.episodes import Shoulder, shoulders
 from bdd.rates.formula import Product
 from bdd.rates.rows import Rows
 from bdd.rates.term import Contrast, Term, banded, even_normals
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
 
 _MOST_KNOTS = 64
 _DRIFT = 1.5  # the prior mean of the sd of the change from the first time to the last
+_SHOULDER = 2.0  # its prior sd, over that of the walk in as long a time
 
 
 @dataclass(frozen=True)
 class Trend(Term):
-    """``trend(time)``. The columns are the level at each knot but the first, where it is zero.
+    """``trend(time)``. The columns are the level at each knot but the first, where it is zero, and the height
+    of each shoulder.
 
     Outside the knots the level goes on drifting from the nearest one, around the same expected rate.
     """
@@ -32,20 +35,23 @@ class Trend(Term):
     keeps_mean = True
     clock: Clock
     knots: tuple[float, ...]
+    shoulders: tuple[Shoulder, ...] = ()
 
     @classmethod
     def learn(cls, calls: Product, formula: list[Product], rows: Rows) -> Self:
         clock = Clock.learn(calls[0], rows)
-        times = np.unique(clock.read(rows)[rows.seen])
+        every = clock.read(rows)
+        times = np.unique(every[rows.seen])
         # The stretch over which n observations resolve a random walk shrinks like 1 / sqrt(n).
         count = min(len(times), math.ceil(2 * math.sqrt(rows.weight.sum())), _MOST_KNOTS)
         # Knots follow the data, so that none is spent on a long gap.
         knots = np.interp(np.linspace(0, len(times) - 1, count), np.arange(len(times)), times)
-        return cls(str(calls[0]), clock, tuple(knots.tolist()))
+        return cls(str(calls[0]), clock, tuple(knots.tolist()), shoulders(formula, rows, every))
 
     @property
     def labels(self) -> list[str]:
-        return [f"{self.name}[{knot}]" for knot in range(1, len(self.knots))]
+        knots = [f"{self.name}[{knot}]" for knot in range(1, len(self.knots))]
+        return knots + [f"{self.name}[shoulder {k + 1}]" for k in range(len(self.shoulders))]
 
     @property
     def time(self) -> Clock:
@@ -56,17 +62,27 @@ class Trend(Term):
         return self.knots[-1] - self.knots[0]
 
     def matrix(self, rows: Rows) -> csr_array:
-        place = np.interp(self.clock.read(rows), self.knots, np.arange(len(self.knots)))
-        before, past = np.divmod(place, 1)
-        return banded(before.astype(np.int64) - 1, np.column_stack([1 - past, past]), len(self.knots) - 1)
+        return self._columns(self.clock.read(rows))
+
+    def _columns(self, times: Floats) -> csr_array:
+        from scipy.sparse import csr_array, hstack
+
+        before, past = np.divmod(np.interp(times, self.knots, np.arange(len(self.knots))), 1)
+        walk = banded(before.astype(np.int64) - 1, np.column_stack([1 - past, past]), len(self.knots) - 1)
+        beside = [csr_array(shoulder.at(times)[:, None]) for shoulder in self.shoulders]
+        return hstack([walk, *beside], format="csr") if beside else walk
 
     def blocks(self) -> tuple[Block, ...]:
-        steps = np.diff(np.eye(len(self.knots)), axis=0)[:, 1:]
-        return (Block(self.name, steps.T * (self._span / np.diff(self.knots)) @ steps, _DRIFT, learned=True),)
+        # Each row of `changes` is independent of the others, with a variance that follows its duration.
+        changes = np.eye(len(self.labels))
+        changes[np.arange(1, len(self.knots) - 1), np.arange(len(self.knots) - 2)] = -1
+        durations = np.append(np.diff(self.knots), [_SHOULDER**2 * abs(s.reach) for s in self.shoulders])
+        return (Block(self.name, changes.T * (self._span / durations) @ changes, _DRIFT, learned=True),)
 
     def contrasts(self, draws: Floats) -> list[Contrast]:
-        first, last = map(self.clock.show, (self.knots[0], self.knots[-1]))
-        return [Contrast(self.name, draws[:, -1], f"at the end ({last}) against the start ({first})")]
+        ends = np.array([self.knots[0], self.knots[-1]])
+        (first, last), change = map(self.clock.show, ends), np.diff(self._columns(ends).toarray(), axis=0)[0]
+        return [Contrast(self.name, draws @ change, f"at the end ({last}) against the start ({first})")]
 
     def _outside(self, rows: Rows) -> Floats:
         """How many spans each row lies after the last knot, or (negative) before the first."""
