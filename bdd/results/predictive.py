@@ -82,12 +82,8 @@ def predictive_table(nu: Floats, sizes: Sizes, exposure: float, level: float = 1
 
     With a `level` below 1, the table may end anywhere past that quantile.
     """
-    if level < 1 and not sizes.signed:
-        with np.errstate(over="ignore", invalid="ignore"):
-            law = Side(nu * exposure, sizes)
-            spread = np.sqrt((law.variance.mean() + law.mean.var()) * level / (1 - level))
-        if (end := law.mean.mean() + spread) < _SHORT:  # Cantelli's inequality
-            return 0, mass_table(nu, sizes, exposure, 0, math.ceil(end)).mean(axis=0), np.arange(len(nu))
+    if level < 1 and not sizes.signed and (mass := _up_to_quantile(nu, sizes, exposure, level)) is not None:
+        return 0, mass, np.arange(len(nu))
     with np.errstate(over="ignore", invalid="ignore"):
         rates = nu * exposure
         up = _reach(rates, sizes, 1)
@@ -108,6 +104,23 @@ def predictive_table(nu: Floats, sizes: Sizes, exposure: float, level: float = 1
     length = next_fast_len(max(high - low + 1, 16), real=True)
     rows = affordable(len(nu), 25.0 * (length + len(sizes.jumps)))
     return low, np.roll(_wrapped_mass(rates[rows], sizes, length), -low)[: high - low + 1], rows
+
+
+def _up_to_quantile(nu: Floats, sizes: Sizes, exposure: float, level: float) -> Floats | None:
+    """The probabilities from zero to past that quantile, or None if that is far.
+
+    No bound from the moments would do: far ahead, a few draws of a drifting rate decide those.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        law = Side(nu * exposure, sizes)
+        reach = law.mean + 4 * np.sqrt(law.variance)
+    end = np.quantile(reach, 0.75, method="higher") + 1 if np.isfinite(reach).all() else math.inf
+    while end < _SHORT:
+        mass = mass_table(nu, sizes, exposure, 0, math.ceil(end)).mean(axis=0)
+        if mass.sum() > level:
+            return mass
+        end *= 2
+    return None
 
 
 def _reach(rates: Floats, sizes: Sizes, sign: int) -> float:
