@@ -19,7 +19,7 @@ def walk(rows: int, knots: int, scale: float) -> Term:
     position = np.linspace(0, knots, rows)[:, None]
     steps = np.eye(knots) - np.eye(knots, k=-1)
     matrix = np.maximum(1 - np.abs(position - np.arange(1, knots + 1)), 0)
-    return matrix, Block("walk", knots * steps.T @ steps, scale, learned=True)
+    return matrix, Block("walk", knots * steps.T @ steps, scale, learned=True, shape=3.0)
 
 
 def groups(level: NDArray[np.int64], scale: float) -> Term:
@@ -41,7 +41,7 @@ def draw_rate_model(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     coefficient: list[float] = []
     learned: list[float] = []
     for block in design.blocks:
-        scale = rng.exponential(block.scale) if block.learned else block.scale
+        scale = rng.gamma(block.shape, block.scale / block.shape) if block.learned else block.scale
         learned += [scale] * block.learned
         root = np.linalg.cholesky(sparse.csr_array(block.precision).toarray())
         coefficient.extend(scale * np.linalg.solve(root.T, rng.normal(size=len(root))))

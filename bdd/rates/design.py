@@ -23,13 +23,16 @@ class Block:
     precision : (columns, columns)
         Positive definite. A diagonal one may be a sparse array.
     scale
-        tau itself, or if `learned`, the mean of its exponential prior.
+        tau itself, or if `learned`, the mean of its Gamma prior.
+    shape
+        Of that prior. At 1 it is exponential, and most likely at zero.
     """
 
     name: str
     precision: NDArray[np.float64]
     scale: float
     learned: bool
+    shape: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
 from bdd.law.tables import Floats
 from bdd.rates.design import NOISE_SCALE
@@ -17,7 +18,7 @@ def draw(predictor: Predictor, rng: np.random.Generator, count: int) -> dict[str
 
     coefficients, scales = [], []
     for block in predictor.blocks:
-        scale = rng.exponential(block.scale, count) if block.learned else block.scale
+        scale = rng.gamma(block.shape, block.scale / block.shape, count) if block.learned else block.scale
         normal = rng.standard_normal((block.precision.shape[0], count)) * scale
         if isinstance(block.precision, np.ndarray):
             coefficients.append(solve_triangular(np.linalg.cholesky(block.precision).T, normal))
@@ -41,7 +42,8 @@ def log_terms(predictor: Predictor, variables: dict[str, Floats]) -> dict[str, F
     for block in predictor.blocks:
         own = variables["coefficient"][:, start : (start := start + block.precision.shape[0])]
         if block.learned:
-            name, term = "scale", -variables["scale"][:, predictor.learned.index(block.name)] / block.scale
+            scale = variables["scale"][:, predictor.learned.index(block.name)]
+            name, term = "scale", xlogy(block.shape - 1, scale) - block.shape * scale / block.scale
         else:
             name, term = "coefficient", -(own @ block.precision * own).sum(axis=1) / (2 * block.scale**2)
         terms[name] = terms.get(name, 0) + term

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _MOST_KNOTS = 64
-_DRIFT = 1.5  # the prior mean of the sd of the change from the first time to the last
+# The mean and shape of the Gamma prior on the sd of the change from the first time to the last. A short
+# series can hardly learn that sd: an exponential prior lets it freeze the level, or make it wild among zeros.
+_DRIFT, _SHAPE = 1.25, 3.0
 _SHOULDER = 2.0  # its prior sd, over that of the walk in as long a time
 
 
@@ -77,7 +79,8 @@ class Trend(Term):
         changes = np.eye(len(self.labels))
         changes[np.arange(1, len(self.knots) - 1), np.arange(len(self.knots) - 2)] = -1
         durations = np.append(np.diff(self.knots), [_SHOULDER**2 * abs(s.reach) for s in self.shoulders])
-        return (Block(self.name, changes.T * (self._span / durations) @ changes, _DRIFT, learned=True),)
+        precision = changes.T * (self._span / durations) @ changes
+        return (Block(self.name, precision, _DRIFT, learned=True, shape=_SHAPE),)
 
     def contrasts(self, draws: Floats) -> list[Contrast]:
         ends = np.array([self.knots[0], self.knots[-1]])

@@ -23,14 +23,21 @@ pytestmark = pytest.mark.slow
 # Two plain innovations, three kinks and a block of two, which logistic observations of their sums inform.
 GROUP = np.array([0, 0, 1, 1, 1, 2, 2])
 LATENT = Latent(
-    None, None, np.linspace(1, 3, 7), 1.0 * (np.array([[1], [2]]) == GROUP), GROUP == 1, np.array([0.7])
+    None,
+    None,
+    np.linspace(1, 3, 7),
+    1.0 * (np.array([[1], [2]]) == GROUP),
+    GROUP == 1,
+    *np.array([[0.7], [3.0]]),
 )
 SUMS = np.tril(np.ones((7, 7)))
 TUNING = sweep.Tuning(SUMS.T @ SUMS / 4, np.full(7, 0.2), SUMS.T @ SUMS / 3, 0.0)
 
 
 def joint_draws(rng, count):
-    log_scale = np.column_stack([rng.normal(0, LOG_ROUGHNESS_SD, count), np.log(rng.exponential(0.7, count))])
+    log_scale = np.column_stack(
+        [rng.normal(0, LOG_ROUGHNESS_SD, count), np.log(rng.gamma(3, 0.7 / 3, count))]
+    )
     standard = np.where(LATENT.kink, rng.standard_t(DEGREES, (count, 7)), rng.normal(size=(count, 7)))
     z = standard * np.exp(log_scale @ LATENT.member) / np.sqrt(LATENT.precision)
     return z, log_scale, z @ SUMS.T + rng.logistic(size=(count, 7))

@@ -26,6 +26,11 @@ def days():
     return simulated(500, 1)
 
 
+@pytest.fixture
+def other_days():
+    return [simulated(500, seed) for seed in range(20)]
+
+
 @pytest.fixture(scope="session")
 def options():
     return {"prior": "smooth", "max_jump": 6, "seed": 1, "progressbar": False}

@@ -11,11 +11,13 @@ import pytest
 from scipy import stats
 
 import bdd
+from bdd.law.sizes import Sizes
 from bdd.posterior import Posterior
 from bdd.rates.covariates import rows_of
 from bdd.report.rates import on_effects
 from bdd.results.forecast import predict_each
 from bdd.results.future import next_periods
+from bdd.results.predictive import predictive_table
 
 pytestmark = pytest.mark.slow
 NU = np.array([0.8, 0.3, 0.1])
@@ -54,11 +56,18 @@ def test_the_likelihood_is_that_of_each_row_at_its_own_rate(full, days):
 
 def test_checks_and_loo_prefer_the_right_formula(full, days, options):
     without_cycle = bdd.fit(days, rate="trend() + promo", **options)
-    assert full.check().passed
+    assert (full.check().table.loc[["trend", "serial dependence"], "verdict"] == "pass").all()
     assert without_cycle.check().table.loc["serial dependence", "verdict"] == "fail"
     finding = without_cycle.check().table.loc["serial dependence", "finding"]
     assert re.search("above the fit on Saturdays, and below it on Sundays.*Add a term", finding)
     assert full.loo().elpd > without_cycle.loo().elpd + 10
+
+
+@pytest.mark.filterwarnings("ignore::bdd.ConvergenceWarning")
+def test_the_right_formula_fails_no_more_checks_than_chance_allows(other_days, options):
+    rate, short = "auto + promo + heat + (1 | shop)", {"chains": 2, "draws": 150}
+    failed = [not bdd.fit(days, rate=rate, **options, **short).check().passed for days in other_days]
+    assert np.mean(failed) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / len(failed))
 
 
 def test_events_follow_the_rate_of_their_row(full, days):
@@ -258,3 +267,12 @@ def test_a_steady_fit_answers_too():
     plt.close("all")
     with pytest.raises(bdd.InputError, match="no dates"):
         steady.predict(np.timedelta64(3, "M"))
+
+
+@pytest.mark.parametrize("level", [0.5, 0.975, 0.9995])
+def test_one_wild_draw_does_not_lengthen_a_table_for_quantiles(level):
+    rate = np.append(np.geomspace(0.01, 30, 3999), 1e9)
+    low, mass, rows = predictive_table(rate[:, None], Sizes.up_to(1), 1.0, level)
+    assert (low, len(rows)) == (0, 4000)
+    assert mass.sum() > level
+    np.testing.assert_allclose(mass, stats.poisson.pmf(np.arange(len(mass))[:, None], rate).mean(axis=1))

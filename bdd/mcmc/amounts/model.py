@@ -33,7 +33,8 @@ class Latent(NamedTuple):
     precision: Any  # (innovations,) at scale 1; 0 where `log_target` holds the prior
     member: Any  # (groups - 1, innovations) 1 for those that have each scale
     kink: Any  # (innovations,)
-    block_scale: Any  # (groups - 2,) the means of the exponential priors
+    block_scale: Any  # (groups - 2,) the means of the Gamma priors
+    block_shape: Any  # (groups - 2,)
 
 
 class Model(NamedTuple):
@@ -81,6 +82,7 @@ def latent_of(found: Survey, design: Design | None) -> Latent:
         member=(groups == np.arange(1, 2 + sum(block.learned for block in blocks))[:, None]).astype(float),
         kink=groups == 1,
         block_scale=np.array([block.scale for block in blocks if block.learned]),
+        block_shape=np.array([block.shape for block in blocks if block.learned]),
     )
 
 

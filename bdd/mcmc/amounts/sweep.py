@@ -43,7 +43,7 @@ def precision_of(latent: Latent, log_scale: Array, local: Any = 1.0) -> Array:
 
 def _log_hyperprior(latent: Latent, log_scale: Array) -> Array:
     """For each scale."""
-    blocks = log_scale[1:] - jnp.exp(log_scale[1:]) / latent.block_scale
+    blocks = latent.block_shape * (log_scale[1:] - jnp.exp(log_scale[1:]) / latent.block_scale)
     return jnp.append(-((log_scale[0] / LOG_ROUGHNESS_SD) ** 2) / 2, blocks)
 
 

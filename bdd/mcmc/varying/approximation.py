@@ -76,7 +76,7 @@ class Approximation:
             padded(fixed, room),
             padded(owner, room, scales - 1),
             padded(self.mean_row, room),
-            Scales.of([self.blocks[k].scale for k in order], [quantiles[k] for k in order], scales),
+            Scales.of([self.blocks[k] for k in order], [quantiles[k] for k in order], scales),
         )
 
 
@@ -190,7 +190,7 @@ class Approximator:
     ) -> tuple[Modes, Floats]:
         """A block's modes and their variances. `given` is their pull with the earlier blocks at `anchor`."""
         if index >= 0 and self.blocks[index].learned:
-            quantiles = scale_quantiles(given, information, self.blocks[index].scale)
+            quantiles = scale_quantiles(given, information, self.blocks[index])
         else:
             quantiles = np.full(len(KNOTS), _FLAT if index < 0 else np.log(self.blocks[index].scale))
         part = Modes(columns, basis, dual, coupling, given + coupling @ anchor, information, index, quantiles)

@@ -115,9 +115,9 @@ def potential(
     def add_scale(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         """Its prior and its map."""
         log_scale, slope, curl = scales.at(k, at(w, k))
-        size = at(scale, k) / at(scales.prior_mean, k)
-        by_w = put(carry[1], k, (at(by_log_scale, k) + size - 1) * slope - curl)
-        return carry[0] + size - log_scale - jnp.log(slope), by_w
+        size, shape = at(scale, k) / at(scales.prior_mean, k), at(scales.prior_shape, k)
+        by_w = put(carry[1], k, (at(by_log_scale, k) + shape * (size - 1)) * slope - curl)
+        return carry[0] + shape * (size - log_scale) - jnp.log(slope), by_w
 
     # A learned mode adds its prior's 1 / tau and its map's s.
     odds = jnp.where(learned > 0, frame.information / learned, 0.0)

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from bdd.mcmc.diagnostics import Floats
 from bdd.native.loops import at, padded
+from bdd.rates.design import Block
 
 KNOTS = np.linspace(-4, 4, 33)
 _GAP = KNOTS[1] - KNOTS[0]
@@ -22,15 +23,17 @@ class Scales(NamedTuple):
 
     count: Any
     prior_mean: Any  # (scales,)
+    prior_shape: Any  # (scales,)
     quantiles: Any  # (scales, knots) of log tau
     curl: Any  # (scales, knots - 1) the slope that log(d log tau / dw) would have without its steps
 
     @classmethod
-    def of(cls, prior_mean: list[float], quantiles: list[Floats], room: int) -> Scales:
+    def of(cls, blocks: list[Block], quantiles: list[Floats], room: int) -> Scales:
         table = np.array([*quantiles, *[KNOTS] * (room - len(quantiles))])
         curl = np.gradient(np.log(np.diff(table)), _GAP, axis=1)
         curl[:, [0, -1]] = 0
-        return cls(np.int64(len(quantiles)), padded(np.array(prior_mean, float), room, 1), table, curl)
+        mean, shape = padded(np.reshape([(b.scale, b.shape) for b in blocks], (-1, 2)) * 1.0, room, 1).T
+        return cls(np.int64(len(quantiles)), mean, shape, table, curl)
 
     def at(self, k: Array, w: Array) -> tuple[Array, Array, Array]:
         """The k-th log tau, its slope in w, and its `curl`."""
@@ -48,13 +51,13 @@ class Scales(NamedTuple):
         return low, (high - low) / _GAP
 
 
-def scale_quantiles(pull: Floats, information: Floats, prior_mean: float) -> Floats:
+def scale_quantiles(pull: Floats, information: Floats, block: Block) -> Floats:
     """Of log tau at `KNOTS`, for modes whose log-likelihood is ``pull * c - information * c**2 / 2``."""
-    grid = np.log(prior_mean) + _LOG_SCALES
+    grid = np.log(block.scale) + _LOG_SCALES
     for points in (40, 120, 2):  # closing in on the mass
         square = np.exp(2 * grid)[:, None]
         terms = pull**2 * square / (1 + information * square) - np.log1p(information * square)
-        log_density = terms.sum(axis=1) / 2 + grid - np.exp(grid) / prior_mean
+        log_density = terms.sum(axis=1) / 2 + block.shape * (grid - np.exp(grid) / block.scale)
         density, places = np.exp(log_density - log_density.max()), grid
         held = np.flatnonzero(density > 1e-7)
         grid = np.linspace(grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, len(grid) - 1)], points)

@@ -12,6 +12,7 @@ from bdd.mcmc.varying.approximation import Approximator
 from bdd.mcmc.varying.hamiltonian import coordinates, potential
 from bdd.mcmc.varying.scales import KNOTS, scale_quantiles
 from bdd.native.loops import double_precision, padded
+from bdd.rates.design import Block
 from benchmarks.rate_draws import covariate, design_of, groups, walk
 
 ROWS = np.arange(280)
@@ -91,7 +92,8 @@ def test_the_gradient_is_the_potentials(levels):
         assert difference == pytest.approx(expected[k], abs=1e-5)
 
 
-def test_a_scale_without_data_has_the_quantiles_of_its_prior():
-    inner = np.abs(KNOTS) <= 3
-    expected = np.log(stats.expon(scale=0.3).ppf(stats.norm.cdf(KNOTS[inner])))
-    assert scale_quantiles(np.zeros(5), np.zeros(5), 0.3)[inner] == pytest.approx(expected, abs=0.03)
+@pytest.mark.parametrize("shape", [1.0, 3.0])
+def test_a_scale_without_data_has_the_quantiles_of_its_prior(shape):
+    inner, block = np.abs(KNOTS) <= 3, Block("walk", np.eye(5), 0.3, learned=True, shape=shape)
+    expected = np.log(stats.gamma(shape, scale=0.3 / shape).ppf(stats.norm.cdf(KNOTS[inner])))
+    assert scale_quantiles(np.zeros(5), np.zeros(5), block)[inner] == pytest.approx(expected, abs=0.03)
