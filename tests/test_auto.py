@@ -205,6 +205,8 @@ def test_ctrl_c_returns_a_mixture_of_what_there_is(monkeypatch, sweeps, tried):
 def test_a_dozen_rows_keep_several_priors_and_say_why(kicks):
     posterior = fit([0, 1, 0, 2, 0, 0, 5, 1, 0, 3, 1, 0])
     assert max(posterior.prior_weights.values()) < 0.8
+    assert list(posterior.prior_weights) == ["smooth", "sparse"]
+    assert sum(posterior.prior_weights.values()) == pytest.approx(1)
     assert "leave-one-out is unreliable" in posterior.notes[0]
     assert kicks.notes == ()
 

@@ -84,16 +84,7 @@ def _fit_series(
         data, predictor = _observed(rows, doubts, job)
         # Series, not chains, fill the cores; and no draws are kept, so a series stops once it has converged.
         settings = replace(job.settings, seed=seed)
-        # The many quantities of a varying rate hardly ever all pass sooner.
-        first_look = FEWEST_DRAWS * (2 if predictor.varies else 1)
-        fit = infer(
-            data,
-            settings,
-            predictor,
-            thrifty=predictor.varies,
-            threads=False,
-            first_look=first_look,
-        )
+        fit = infer(data, settings, predictor, predictor.varies, threads=False, first_look=FEWEST_DRAWS)
         if (draws := fit.draws).stop == "interrupt":
             raise KeyboardInterrupt  # these draws are cut short, and must not be stored as the result
         names, values = quantities(fit), [describe_rates(fit, job.prob)]

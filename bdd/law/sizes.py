@@ -35,7 +35,7 @@ class Sizes:
     def __len__(self) -> int:
         return len(self.first)
 
-    @property
+    @cached_property
     def width(self) -> NDArray[np.int64]:
         """How many sizes each bin holds."""
         return self.last - self.first + 1

@@ -23,7 +23,7 @@ from bdd.rates.predictor import Predictor
 from bdd.results.budget import spaced
 from bdd.results.predictions import size_prior_terms
 from bdd.results.record import Fit
-from bdd.results.weights import weigh
+from bdd.results.weights import candidates, weigh
 
 _LEAST_SHARE = 0.25  # of the usual ESS, below which the diagnostics themselves cannot be trusted
 
@@ -47,7 +47,7 @@ def infer(
     if not isinstance(settings.prior, Auto):
         return record(settings, sample(data, settings, **options))
     with ExitStack() as stack:
-        own = {prior: replace(settings, prior=prior) for prior in Auto.members}
+        own = {prior: replace(settings, prior=prior) for prior in candidates(data).values()}
         runs = {
             prior: stack.enter_context(closing(sample_in_rounds(data, own[prior], **options)))
             for prior in own

@@ -12,11 +12,10 @@ from bdd.data.observations import Observations
 from bdd.errors import ConvergenceWarning, FitWarning
 from bdd.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from bdd.mcmc.sampling import Draws
-from bdd.priors.auto import Auto
 from bdd.results.rate_model import Counts
 from bdd.results.record import Fit, remembered
 from bdd.results.summary import monitored_names
-from bdd.results.weights import FEW, telling
+from bdd.results.weights import FEW, candidates, telling
 
 _TRUNCATION_LIMIT, _NUMERICAL_LIMIT = 1e-4, 0.25
 _ALL_ZERO = "Every total is zero, so the jump sizes are unknown: the data only put a ceiling on the rate."
@@ -145,7 +144,7 @@ def _weights(fit: Fit) -> Iterator[Note]:
     data, mixture = fit.data, fit.draws.mixture
     if mixture is None:
         return
-    if untried := [prior.name for prior in Auto.members if prior.name not in mixture.weights]:
+    if untried := sorted({prior.name for prior in candidates(data).values()} - set(mixture.weights)):
         yield Note(f"The interruption left no time to try the priors {wording.listing(untried)}.")
     causes = []
     if telling(data) < FEW:

@@ -16,6 +16,8 @@ from bdd.law.tables import Floats, Ints
 from bdd.mcmc.sampling import Mixture
 from bdd.priors.auto import Auto
 from bdd.priors.base import Prior
+from bdd.priors.smooth import Smooth
+from bdd.priors.tight import Tight
 from bdd.results.loo import LeftOut, left_out
 from bdd.results.record import Fit
 
@@ -34,11 +36,22 @@ def telling(data: Observations) -> int:
     return int(data.frequency @ (data.totals != 0))
 
 
+def candidates(data: Observations) -> dict[Prior, Prior]:
+    """For each member of `Auto`, the prior to fit.
+
+    From few totals, `Tight` cannot earn its narrow intervals, so `Smooth` takes its share. From none it does
+    count, as the others then put much of their mass on a rate of nearly zero.
+    """
+    return {prior: prior for prior in Auto.members} | ({Tight(): Smooth()} if 0 < telling(data) < FEW else {})
+
+
 def weigh(fits: Mapping[Prior, Fit]) -> Mixture:
-    """The weights of fits of the same data under members of `Auto`."""
-    terms = [left_out(fit, _BUDGET_SHARE) for fit in fits.values()]
-    trust = min(telling(next(iter(fits.values())).data) / FEW, 1)
-    weights = shares(terms, np.array([Auto.members[prior] for prior in fits]), trust)
+    """The weights of fits of the same data under its `candidates`."""
+    data, terms = next(iter(fits.values())).data, [left_out(fit, _BUDGET_SHARE) for fit in fits.values()]
+    place = {member: list(fits).index(prior) for member, prior in candidates(data).items() if prior in fits}
+    head_starts, trust = np.array([Auto.members[member] for member in place]), min(telling(data) / FEW, 1)
+    places = list(place.values())
+    weights = np.bincount(places, shares([terms[k] for k in places], head_starts, trust))
     shaky = np.any([_sways(term) for term, weight in zip(terms, weights, strict=True) if weight], axis=0)
     named = zip((prior.name for prior in fits), weights.tolist(), strict=True)
     return Mixture(dict(sorted(named, key=lambda pair: -pair[1])), int(terms[0].frequency @ shaky))

@@ -80,40 +80,41 @@ def _why_sorted(data: Observations, cells: np.ndarray) -> str | None:
 
 
 def mid_tail(fit: Fit, totals: Totals, censored: Any, counts: Counts, events: Ints | None = None) -> Floats:
-    """The chance of a larger total under the first draw, and half that of the same record; given `events`."""
-    given = 0 if events is None else counts.log_pmf(events)[0]
+    """The chance of a larger total and half that of the same record, given `events`: (draws, cells)."""
+    given = 0 if events is None else counts.log_pmf(events)
     with np.errstate(under="ignore"):
         reaching, passing = (
-            np.exp(fit.sizes.log_probability(asked, True, counts, events)[0] - given)
+            np.exp(fit.sizes.log_probability(asked, True, counts, events) - given)
             for asked in (totals, fit.sizes.following(totals))
         )
     return (reaching + np.where(censored, 0, passing)) / 2
 
 
-def residuals(fit: Fit, order: Order, draw: int) -> dict[str, Floats]:
-    """Centred series in which the model leaves no pattern.
+def residuals(fit: Fit, order: Order, draws: Ints) -> list[dict[str, Floats]]:
+    """For each draw, centred series in which the model leaves no pattern.
 
-    A row's residual is the middle of its step in the distribution function of one posterior draw. That
-    allows for its exposure and censoring, and one huge jump cannot dominate.
+    A row's residual is the middle of its step in that draw's distribution function. That allows for its
+    exposure and censoring, and one huge jump cannot dominate.
     """
-    data, counts = fit.rate.cells, fit.rate.observed(np.array([draw]), slice(None))
+    data, counts = fit.rate.cells, fit.rate.observed(draws, slice(None))
 
     def chance(totals: Ints) -> Floats:
         with np.errstate(under="ignore"):
-            return np.exp(fit.sizes.log_probability(totals, True, counts)[0])
+            return np.exp(fit.sizes.log_probability(totals, True, counts))
 
-    series = {"totals": -mid_tail(fit, data.totals, data.censored, counts)[order.cells]}
+    series = {"totals": -mid_tail(fit, data.totals, data.censored, counts)}
     events = np.where((data.totals == 0) & ~data.censored & (not fit.sizes.signed), 0, data.cell_events)
     if data.counted and (events[order.cells] >= 0).all():
-        series["numbers of events"] = (
-            -(counts.at_least(events) + counts.at_least(events + 1))[0, order.cells] / 2
-        )
+        series["numbers of events"] = -(counts.at_least(events) + counts.at_least(events + 1)) / 2
     if fit.sizes.signed:
         # With jumps of both signs, a higher rate widens the totals more than it shifts them.
         size = np.abs(data.totals)
         within = (np.maximum(chance(1 - edge) - chance(edge), 0) for edge in (size, size + 1))
-        series["absolute totals"] = (next(within) + next(within))[order.cells] / 2
-    return {name: values - values.mean() for name, values in series.items() if np.ptp(values) > 0}
+        series["absolute totals"] = (next(within) + next(within)) / 2
+    return [
+        {name: row - row.mean() for name, row in zip(series, rows, strict=True) if np.ptp(row) > 0}
+        for rows in zip(*(values[:, order.cells] for values in series.values()), strict=True)
+    ]
 
 
 def _score(first: Floats, second: Floats) -> tuple[float, float]:

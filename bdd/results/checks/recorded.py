@@ -41,7 +41,7 @@ def flaw(fit: Fit) -> Flaw | None:
         reaching, passing, some = (counts.at_least(n)[0, rows] for n in (events, events + 1, 0 * events + 1))
         tail = passing + rng.random(len(rows)) * (reaching - passing)
         scores = -ndtri(np.clip(tail / some, 1e-300, 1 - 1e-16))
-        given = mid_tail(fit, data.totals[cells], data.censored[cells], counts, events)
+        given = mid_tail(fit, data.totals[cells], data.censored[cells], counts, events)[0]
         found.append(_clearest(scores, 0.5 - given[rows], events[rows]))
     return sorted(found)[len(found) // 2]
 

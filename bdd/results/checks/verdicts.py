@@ -111,7 +111,7 @@ def _order(fit: Fit) -> Iterator[Outcome]:
     rows = order.in_order(fit.rate.cells)
     # Under one draw a p-value is uniform. Draws of a varying rate differ, so the middle one of a few is told.
     draws = spaced(len(fit.draws), _DRAWS_OF_A_COURSE if fit.predictor.terms else 1)
-    drawn = [] if isinstance(rows, str) else [order.residuals(fit, rows, draw) for draw in draws]
+    drawn = [] if isinstance(rows, str) else order.residuals(fit, rows, draws)
     for check, test, tell in ("trend", order.trend, _trend), ("serial dependence", order.serial, _serial):
         if isinstance(rows, str) or not all(drawn):
             reason = rows if isinstance(rows, str) else "All totals are equally likely under the fit."
