@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from bdd.law.counts import sum_over_counts
 from bdd.law.queries import LOG_TOLERANCE, Queries, answer, first_margin, refuse_long_sum
 from bdd.law.sizes import Sizes
-from bdd.law.tables import PLAIN_FLOOR, PLAIN_RATE, WORKING_FLOATS, Floats, Ints, Side, split
+from bdd.law.tables import PLAIN_FLOOR, PLAIN_RATE, WORKING_FLOATS, Floats, Ints, Upward, slices, split
 
 # A query takes about sixteen numbers of bookkeeping.
 _MOST_QUERIES = WORKING_FLOATS // 8
@@ -64,10 +63,10 @@ def log_probability(
     cells = cells[np.argsort(exposure[cells], kind="stable")]
     # Each distinct exposure takes a copy of the rates.
     many = len(np.unique(exposure)) * len(sizes) > WORKING_FLOATS
-    for part in _slices(len(cells), WORKING_FLOATS // len(sizes) if many else _MOST_QUERIES):
+    for part in slices(len(cells), WORKING_FLOATS // len(sizes) if many else _MOST_QUERIES):
         some = cells[part]
         exposures, group = np.unique(exposure[some], return_inverse=True)
-        for draws in _slices(len(nu), _MOST_QUERIES // max(len(some), len(exposures) * len(sizes) // 4)):
+        for draws in slices(len(nu), _MOST_QUERIES // max(len(some), len(exposures) * len(sizes) // 4)):
             rates = nu[draws, None, :] * exposures[:, None]
             count = len(rates)
             law = np.arange(count)[:, None] * len(exposures) + group
@@ -93,7 +92,7 @@ def mass_table(nu: ArrayLike, sizes: Sizes, exposure: float, low: int, high: int
         if sizes.signed:
             _fill_difference(table, up, down, low, high)
         elif high >= 0:
-            for draws in _slices(len(table), WORKING_FLOATS // int(up.floats(high + 1))):
+            for draws in slices(len(table), WORKING_FLOATS // int(up.floats(high + 1))):
                 table[draws, max(-low, 0) :] = np.exp(up[draws].log_mass(high + 1)[max(low, 0) :]).T
     return table
 
@@ -109,7 +108,7 @@ def _cell_by_cell(
     if noise is None and mean.max(initial=0) > len(totals) and not sizes.signed:
         exposure = np.broadcast_to(exposure, mean.shape)
         parts = []
-        for draws in _slices(len(nu), _MOST_QUERIES // (len(totals) * len(sizes))):
+        for draws in slices(len(nu), _MOST_QUERIES // (len(totals) * len(sizes))):
             rates = (nu[draws, None] * exposure[draws, :, None]).reshape(-1, len(sizes))
             copies = len(rates) // len(totals)
             parts.append(
@@ -126,12 +125,7 @@ def _cell_by_cell(
     )[0]
 
 
-def _slices(count: int, size: int) -> Iterator[slice]:
-    size = max(size, 1)
-    return (slice(start, start + size) for start in range(0, count, size))
-
-
-def _fill_difference(table: Floats, up: Side, down: Side, low: int, high: int) -> None:
+def _fill_difference(table: Floats, up: Upward, down: Upward, low: int, high: int) -> None:
     pending = np.arange(len(table))
     margin = int(first_margin(up, down).max(initial=0))
     while len(pending):
@@ -139,7 +133,7 @@ def _fill_difference(table: Floats, up: Side, down: Side, low: int, high: int) -
         falls = max(-low, 0) + margin
         rises = max(high + falls, 1)
         done = np.empty(len(pending), dtype=bool)
-        for part in _slices(len(pending), WORKING_FLOATS // int(up.floats(rises) + down.floats(falls))):
+        for part in slices(len(pending), WORKING_FLOATS // int(up.floats(rises) + down.floats(falls))):
             draws = pending[part]
             down_mass = down[draws].log_mass(falls)
             done[part] = down[draws].log_beyond(down_mass) <= LOG_TOLERANCE
@@ -179,12 +173,12 @@ def _fill_by_jump_count(
     unit, top = exposure.max(), int(totals[-1])
     edges = np.searchsorted(totals, np.arange(top + 2))
     sound = np.ones(len(cells), dtype=bool)
-    for draws in _slices(len(nu), WORKING_FLOATS // max((top + 1) ** 2, len(sizes.jumps), len(cells))):
+    for draws in slices(len(nu), WORKING_FLOATS // max((top + 1) ** 2, len(sizes.jumps), len(cells))):
         rate = nu[draws].sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore", under="ignore"):
             table = _jump_count_table(sizes.expand(nu[draws] * unit), sizes.jumps, top)
             for total in np.unique(totals):
-                for part in _slices(edges[total + 1] - edges[total], WORKING_FLOATS // (total + 1)):
+                for part in slices(edges[total + 1] - edges[total], WORKING_FLOATS // (total + 1)):
                     rows = np.arange(edges[total], edges[total + 1])[part]
                     powers = np.vander(exposure[rows] / unit, total + 1, increasing=True)
                     sums = table[:, total, : total + 1] @ powers.T

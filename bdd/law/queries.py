@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bdd.errors import InputError
 from bdd.law.arguments import MAX_REACH
 from bdd.law.sizes import Sizes
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Side, log_sum, split
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Upward, log_sum, split
 
 LOG_TOLERANCE = np.log(1e-14)
 """An infinite sum is cut where the rest is provably below this share of it."""
@@ -60,7 +60,7 @@ def answer(rates: Floats, sizes: Sizes, queries: Queries) -> Floats:
     return np.minimum(result, 0)
 
 
-def first_margin(up: Side, down: Side) -> Ints:
+def first_margin(up: Upward, down: Upward) -> Ints:
     """A guess at how many terms of an infinite sum matter, for each law."""
     spread = np.sqrt(up.variance + down.variance)
     guess = np.minimum(up.mean, down.mean) + 6 * spread + 2 * max(up.max_jump, down.max_jump) + 16
@@ -101,7 +101,7 @@ def _batches(queries: Queries, length: Ints, floats: Ints) -> Iterator[tuple[Int
         start += len(group)
 
 
-def _one_sided(side: Side, queries: Queries, margin: int) -> tuple[Floats, Floats]:
+def _one_sided(side: Upward, queries: Queries, margin: int) -> tuple[Floats, Floats]:
     """Log probabilities, and log bounds on what they leave out."""
     law, total, censored = queries.law, np.maximum(queries.total, 0), queries.censored
     mass = side.log_mass(int(total.max()) + 1 + margin)
@@ -113,7 +113,7 @@ def _one_sided(side: Side, queries: Queries, margin: int) -> tuple[Floats, Float
     return value, error
 
 
-def _tail(side: Side, mass: Floats) -> tuple[Floats, Floats]:
+def _tail(side: Upward, mass: Floats) -> tuple[Floats, Floats]:
     """Log P(total >= z) for each row z of `mass`, and a log bound on what that leaves out."""
     with np.errstate(under="ignore"):
         complement = np.ones_like(mass)
@@ -125,7 +125,7 @@ def _tail(side: Side, mass: Floats) -> tuple[Floats, Floats]:
     return tail, np.where(large, -np.inf, side.log_beyond(mass))
 
 
-def _difference(up: Side, down: Side, queries: Queries, margin: int) -> tuple[Floats, Floats]:
+def _difference(up: Upward, down: Upward, queries: Queries, margin: int) -> tuple[Floats, Floats]:
     """As `_one_sided`, for U - D: the sum over n of P(D = n) P(U = z + n), or of P(D = n) P(U >= z + n)."""
     law, total, censored = queries
     rise, fall = np.maximum(total, 0), np.maximum(-total, 0)

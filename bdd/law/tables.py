@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,15 +21,21 @@ PLAIN_RATE = 600.0
 PLAIN_FLOOR = 1e-280
 
 
+def slices(count: int, size: int) -> Iterator[slice]:
+    """Runs of at most `size`, but at least one, that cover ``range(count)``."""
+    size = max(size, 1)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
 @dataclass(frozen=True)
-class Side:
+class Upward:
     """Laws with positive jumps. `rates`, shape (laws, bins), already includes the exposure."""
 
     rates: Floats
     sizes: Sizes
 
-    def __getitem__(self, laws: Ints | slice) -> Side:
-        return Side(self.rates[laws], self.sizes)
+    def __getitem__(self, laws: Ints | slice) -> Upward:
+        return Upward(self.rates[laws], self.sizes)
 
     @property
     def mean(self) -> Floats:
@@ -74,12 +81,12 @@ class Side:
         return np.fmin(bound, 0)
 
 
-def split(rates: Floats, sizes: Sizes) -> tuple[Side, Side]:
+def split(rates: Floats, sizes: Sizes) -> tuple[Upward, Upward]:
     """The laws of the sum of the upward jumps and of the sum of the downward jumps."""
     cut = int((sizes.first < 0).sum())
-    up = Side(rates[:, cut:], Sizes(sizes.first[cut:], sizes.last[cut:]))
-    down = Side(rates[:, :cut][:, ::-1], Sizes(-sizes.last[:cut][::-1], -sizes.first[:cut][::-1]))
-    still = Side(np.zeros((len(rates), 1)), Sizes.up_to(1))
+    up = Upward(rates[:, cut:], Sizes(sizes.first[cut:], sizes.last[cut:]))
+    down = Upward(rates[:, :cut][:, ::-1], Sizes(-sizes.last[:cut][::-1], -sizes.first[:cut][::-1]))
+    still = Upward(np.zeros((len(rates), 1)), Sizes.up_to(1))
     return up if cut < len(sizes) else still, down if cut else still
 
 
@@ -92,7 +99,7 @@ def log_sum(terms: Floats) -> Floats:
     return top + np.log(np.exp(terms, out=terms).sum(axis=0))
 
 
-def _recur(side: Side, length: int, *, logs: bool) -> Floats:
+def _recur(side: Upward, length: int, *, logs: bool) -> Floats:
     """q_z / q_0 or its logarithm, shape (length, laws), from z q_z = sum_j j nu_j q_{z-j}.
 
     Within a bin j nu_j is constant, so the bin needs only a sum of neighbouring q. Row (z, level) of

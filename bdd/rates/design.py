@@ -29,7 +29,7 @@ class Block:
     """
 
     name: str
-    precision: NDArray[np.float64]
+    precision: NDArray[np.float64] | csr_array
     scale: float
     learned: bool
     shape: float = 1.0

@@ -11,7 +11,7 @@ import pandas as pd
 from bdd.errors import InputError
 from bdd.law.draws import mass_table
 from bdd.law.sizes import Sizes
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Side
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, Upward
 from bdd.results.budget import BUDGET, affordable, probability_cost
 from bdd.results.rate_model import Counts
 from bdd.results.size_model import SizeModel
@@ -112,7 +112,7 @@ def _up_to_quantile(nu: Floats, sizes: Sizes, exposure: float, level: float) -> 
     No bound from the moments would do: far ahead, a few draws of a drifting rate decide those.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        law = Side(nu * exposure, sizes)
+        law = Upward(nu * exposure, sizes)
         reach = law.mean + 4 * np.sqrt(law.variance)
     end = np.quantile(reach, 0.75, method="higher") + 1 if np.isfinite(reach).all() else math.inf
     while end < _SHORT:

@@ -11,7 +11,7 @@ from bdd.data.observations import Observations
 from bdd.data.tables.intake import Labels
 from bdd.law.amounts.basis import Basis
 from bdd.law.sizes import Sizes
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, slices
 from bdd.mcmc.sampling import Draws
 from bdd.mcmc.settings import Settings
 from bdd.rates.predictor import Predictor
@@ -84,8 +84,7 @@ class Fit:
 
 def in_parts(cells: Ints, draws: int) -> Iterator[Ints]:
     """So few cells at a time that a number for each of them and each draw takes little memory."""
-    step = max(WORKING_FLOATS // 4 // draws, 1)
-    return (cells[start : start + step] for start in range(0, len(cells), step))
+    return (cells[part] for part in slices(len(cells), WORKING_FLOATS // 4 // draws))
 
 
 def remembered(function: Callable[..., T]) -> Callable[..., T]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bdd.data.observations import Observations, observe
-from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum
+from bdd.law.tables import WORKING_FLOATS, Floats, Ints, log_sum, slices
 from bdd.mcmc.sampling import Draws
 from bdd.rates.covariates import rows_of
 from bdd.rates.predictor import Predictor
@@ -144,5 +144,4 @@ def _strayed(term: Term, scale: Floats, variance: Floats, standard: Floats) -> F
 
 
 def _parts(count: int, other_axis: int) -> Iterator[slice]:
-    step = max(WORKING_FLOATS // 8 // other_axis, 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+    return slices(count, WORKING_FLOATS // 8 // other_axis)
