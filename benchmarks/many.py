@@ -24,8 +24,13 @@ def fit_wide(parts: pd.DataFrame, **options: Any) -> pd.DataFrame:
         return bdd.fit_many(parts, by="part", total=list(parts), seed=0, progressbar=False, **options)
 
 
+def compile_for(parts: pd.DataFrame, **options: Any) -> float:
+    """The seconds for one series of each largest total, which leaves nothing to compile."""
+    return timed(fit_wide, parts.groupby(parts.max(axis=1)).head(1), **options)[1]
+
+
 def speed(parts: pd.DataFrame) -> None:
-    _, compilation = timed(fit_wide, parts.groupby(parts.max(axis=1)).head(1))
+    compilation = compile_for(parts)
     tenth = parts.sample(frac=0.1, random_state=0)
     _, loop = timed(lambda: [quiet_fit(row.dropna()).summary() for _, row in tenth.iterrows()])
     _, some = timed(fit_wide, tenth)
@@ -82,9 +87,10 @@ def iets_quantiles(totals: Any, horizon: int) -> Any:
 
 
 def bdd_quantiles(past: pd.DataFrame, **options: Any) -> Any:
+    compilation = compile_for(past, **options)
     table, seconds = timed(fit_wide, past, quantiles=LEVELS, **options)
     converged = table.drop_duplicates("part")["status"].str.match("ok|warning").mean()
-    print(f"{options}: {seconds:,.0f} s, {converged:.2%} converged", flush=True)
+    print(f"{options}: {seconds:,.0f} s after {compilation:,.0f} s, {converged:.2%} converged", flush=True)
     return table[table["quantity"].str.startswith("forecast[")]["upper"].to_numpy().reshape(len(past), -1, 2)
 
 
@@ -109,6 +115,7 @@ def rates(parts: pd.DataFrame) -> None:
     quantiles = {
         "discounted negative binomial": discounted_quantiles(history),
         "iETS": np.array([iets_quantiles(totals, horizon) for totals in history]),
+        "bdd, steady": bdd_quantiles(past, predict=1),
         "bdd, auto": (ahead := bdd_quantiles(past, rate="auto", horizon=horizon)),
         "bdd, auto, the first month's quantiles for all": ahead[:, :1],
     }

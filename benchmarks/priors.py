@@ -64,6 +64,12 @@ HARDEST = {
     "0.6, 0.04 at 1, 2": (_at([1, 2], [0.6, 0.04]), 200),
     "2, 0.2 at 1, 2": (_at([1, 2], [2, 0.2]), 400),
 }
+# Mostly with too few totals for the tight prior to be fitted. Written down after that rule.
+SHORT = {
+    "0.3, 0.15 at 1, 4": (_at([1, 4], [0.3, 0.15]), 39),
+    "Poisson, rate 0.3": (_at([1], 0.3), 39),
+    "rate 0.35, sizes 1 + Poisson(2)": (0.35 * stats.poisson.pmf(_K - 1, 2), 39),
+}
 
 
 def cases(laws: dict[str, Any]) -> Iterator[tuple[str, list[Any], list[Any]]]:
@@ -104,7 +110,7 @@ def _plug_in(sets: list[Any], truths: list[Any]) -> str:
 
 def errors() -> None:
     ratios, coverages, unconverged = [], [], dict.fromkeys(PRIORS, 0)
-    for title, laws in {"Known": KNOWN, "Unseen": UNSEEN, "Hardest": HARDEST}.items():
+    for title, laws in {"Known": KNOWN, "Unseen": UNSEEN, "Hardest": HARDEST, "Short": SHORT}.items():
         rows = []
         for name, sets, truths in cases(laws):
             row: dict[str, Any] = {"truth": name, "n": len(sets[0]), "plug-in": _plug_in(sets, truths)}
