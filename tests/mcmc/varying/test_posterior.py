@@ -40,8 +40,11 @@ def by_quadrature():
     noise, unit, level = root**2, DATA.mean_exposure, np.array([0, 1])
 
     def over_scales(power):
+        """The prior mass of each cell of the contrast, as the density has a pole at zero."""
+
         def density(scale, x):
-            return scale**power * stats.norm.pdf(x, scale=2**0.5 * scale) * np.exp(-scale / 0.5)
+            edges = stats.norm.cdf([x - 1 / 16, x + 1 / 16], scale=2**0.5 * scale)
+            return scale**power * (edges[1] - edges[0]) * np.exp(-scale / 0.5)
 
         return np.vectorize(lambda x: integrate.quad(density, 0, 15, (x,), points=[abs(x)])[0])(contrast)
 
